@@ -1,0 +1,1 @@
+"""Minimax robust quickest change detection with Wasserstein ambiguity sets."""

@@ -1,0 +1,1 @@
+"""Experiments and pictures for the notebooks. Nothing in the detector imports this."""

@@ -1,0 +1,67 @@
+"""The laws that the experiments draw from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+
+@dataclass(frozen=True)
+class Change:
+    """A true pre-change law and a true post-change law, as frozen scipy distributions."""
+
+    pre: Any
+    post: Any
+
+    def llr(self, x: np.ndarray) -> np.ndarray:
+        """The true log-likelihood ratio, which only the exact CUSUM is told."""
+        density = "logpmf" if hasattr(self.pre.dist, "pmf") else "logpdf"
+        return getattr(self.post, density)(x) - getattr(self.pre, density)(x)
+
+    def training(self, n: int, seed: int, draw: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Training draw number `draw`: n observations from each law."""
+        rng = np.random.default_rng([seed, draw])
+        pre, post = (law.rvs(n, random_state=rng) for law in (self.pre, self.post))
+        return pre.astype(float), post.astype(float)
+
+
+def tabulated(cdf: Callable[[np.ndarray], np.ndarray], low: float, high: float) -> Any:
+    """A law with fast quantiles, from its distribution function on a fine grid."""
+    edges = np.linspace(low, high, 40_001)
+    mass = np.maximum(np.diff(cdf(edges)), 1e-300)
+    return stats.rv_histogram((mass, edges), density=False)()
+
+
+def gaussian_shift(m: float) -> Change:
+    return Change(stats.norm(), stats.norm(m))
+
+
+def with_uniform_noise(mean: float, epsilon: float) -> Any:
+    """The law of N(mean, 1) plus independent uniform noise on [-epsilon, 0]."""
+    if epsilon == 0:
+        return stats.norm(mean)
+
+    def integral(z: np.ndarray) -> np.ndarray:
+        return z * stats.norm.cdf(z) + stats.norm.pdf(z)
+
+    return tabulated(
+        lambda x: (integral(x - mean + epsilon) - integral(x - mean)) / epsilon,
+        mean - epsilon - 7,
+        mean + 7,
+    )
+
+
+def _two_modes(x: np.ndarray) -> np.ndarray:
+    return (stats.norm.cdf(x, -0.9, 0.45) + stats.norm.cdf(x, 0.9, 0.45)) / 2
+
+
+PANEL = {
+    "Gaussian shift": gaussian_shift(1),
+    "Student-t shift": Change(stats.t(3), stats.t(3, loc=1)),
+    "doubled spread": Change(stats.norm(), stats.norm(scale=2)),
+    "lognormal": Change(stats.lognorm(1), stats.lognorm(1, scale=np.e)),
+    "two modes": Change(stats.norm(), tabulated(_two_modes, -9, 9)),
+    "Poisson": Change(stats.poisson(2), stats.poisson(4)),
+}
