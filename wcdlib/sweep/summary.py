@@ -1,0 +1,35 @@
+"""The results that a notebook hands to a sweep."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wcdlib.files import write_atomically
+
+SUMMARY = "summary.json"
+
+
+def record(output_dir: str | Path, /, **scalars: Any) -> None:
+    """Write a notebook's results to `output_dir/summary.json`: one table column each.
+
+    Values are numbers (NumPy's, NaN and infinity too), booleans, text or None.
+    """
+    results = {}
+    for name, value in scalars.items():
+        if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+            value = value.item()
+        if not isinstance(value, int | float | str | None):
+            raise TypeError(
+                f"Result {name!r} has type {type(value).__name__}, but a table cell holds one "
+                "number or text. Record each value under its own name, or save it as a file."
+            )
+        results[name] = value
+    Path(output_dir).mkdir(parents=True, exist_ok=True)
+    write_json(Path(output_dir) / SUMMARY, results)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a JSON object atomically, laid out for reading."""
+    write_atomically(path, (json.dumps(content, indent=1) + "\n").encode())
