@@ -1,0 +1,228 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from wcdlib.tables import read_recordings
+
+N = 30
+RNG = np.random.default_rng(0)
+DATA = pd.DataFrame(RNG.normal(size=(N, 2)), columns=["air temp", "flow"])
+TIMES = pd.date_range("2024-03-01", periods=N, freq="7h")
+STEPS = np.arange(N)
+HALVES = np.repeat([0, 1], N // 2)
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(name, frame=DATA, **options):
+        frame.to_csv(tmp_path / f"{name}.csv", **{"index": False, **options})
+        return tmp_path / f"{name}.csv"
+
+    return save
+
+
+def with_first(name, values, frame=DATA):
+    return pd.concat([pd.DataFrame({name: values}), frame], axis=1)
+
+
+def test_names_match_across_case_spaces_and_order(save):
+    post = DATA.set_axis(["AIR_TEMP", " Flow "], axis=1).iloc[:, ::-1] + 1
+    stream = with_first("Time", TIMES.tz_localize("UTC"), DATA.assign(extra=DATA["flow"]))
+    found = read_recordings(save("pre"), save("post", post, sep=";"), save("live", stream))
+    assert_frame_equal(found.pre, DATA)
+    assert_frame_equal(found.post, DATA + 1)
+    assert_frame_equal(found.stream.reset_index(drop=True), DATA)
+    assert list(found.stream.index) == list(stream["Time"])
+    assert "Read 30 rows from post.csv (utf-8 text, separated by semicolons" in found.notes[1]
+    assert any(note.startswith("Set aside column 'extra' of live.csv") for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "is_index"),
+    [
+        ("when", TIMES, True),
+        ("Time (s)", STEPS / 50, True),
+        ("t", STEPS**2, True),
+        ("logged", 1_700_000_000 + STEPS**2, True),
+        ("logged", 1_700_000_000_000 + 20 * STEPS, True),
+        ("", RNG.permutation(N), False),
+        ("Unnamed: 0", STEPS, False),
+        ("id", RNG.permutation(N), False),
+        ("sensorId", [4] * N, False),
+        ("reading", STEPS + 1, False),
+        ("label", HALVES, False),
+        ("is_anomaly", HALVES, False),
+        ("state", HALVES, False),
+        ("site", ["north"] * N, False),
+        ("spare", [None] * N, False),
+    ],
+)
+def test_columns_that_are_not_measurements(save, name, values, is_index):
+    path = save("all", with_first(name, values))
+    found = read_recordings(path, path, path)
+    assert_frame_equal(found.pre, DATA)
+    assert list(found.stream.index) == list(values if is_index else STEPS)
+    assert any(f"Set aside column {name or 'column 1'!r}" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("count", RNG.poisson(3, N)),
+        ("defect", RNG.integers(0, 2, N)),
+        ("valve open", HALVES.astype(bool)),
+        ("response_time", RNG.exponential(size=N)),
+        ("T", RNG.normal(size=N)),
+        ("y", RNG.normal(size=N)),
+        ("phase", RNG.normal(size=N)),
+        ("index", RNG.normal(size=N)),
+        ("humid", RNG.integers(30, 90, N)),
+        ("offset", 1e9 + RNG.normal(size=N)),
+        ("constant", [5] * N),
+    ],
+)
+def test_real_measurements_are_kept(save, name, values):
+    frame = with_first(name, values)
+    path = save("all", frame)
+    assert_frame_equal(read_recordings(path, path, path).stream, frame.astype(float))
+
+
+def test_a_column_that_rises_in_one_file_only_is_a_measurement(save):
+    noisy = save("pre", with_first("wait_time", RNG.exponential(size=N)))
+    found = read_recordings(noisy, noisy, save("live", with_first("wait_time", STEPS / 3)))
+    assert found.stream["wait_time"].to_dict() == dict(enumerate(STEPS / 3))
+
+
+def test_a_lone_column_is_the_measurement(save):
+    path = save("all", pd.DataFrame({"time": DATA["flow"]}))
+    assert read_recordings(path, path, path).stream["time"].equals(DATA["flow"])
+
+
+@pytest.mark.parametrize("first", [STEPS, STEPS / 50, TIMES, 1.7e9 + STEPS])
+def test_headerless_files_match_by_position(save, first):
+    bare = save("bare", with_first("", first), header=False)
+    found = read_recordings(bare, save("post"), bare)
+    assert_frame_equal(found.pre, DATA)
+    assert_frame_equal(found.stream.reset_index(drop=True), DATA)
+    assert list(read_recordings(bare, bare, bare).pre) == ["column 2", "column 3"]
+
+
+def test_headerless_labels(save):
+    pre, post = (save(f"class{k}", DATA.assign(k=k), header=False) for k in (0, 1))
+    both = save("both", DATA.assign(k=HALVES), header=False)
+    np.testing.assert_array_equal(read_recordings(pre, post, both).stream, DATA)
+    found = read_recordings(labelled=both, stream=save("live", header=False))
+    np.testing.assert_array_equal(found.pre, DATA[:15])
+
+
+def test_date_and_time_columns_are_joined(save):
+    stream = DATA.assign(Date=TIMES.strftime("%d.%m.%Y"), Time=TIMES.strftime("%H:%M"))
+    found = read_recordings(save("pre"), save("post"), save("live", stream))
+    assert list(found.stream.index) == list(TIMES)
+
+
+def test_odd_times_and_gaps_are_noted(save):
+    stream = with_first("time", TIMES[::-1])
+    stream.loc[4, "flow"] = np.nan
+    found = read_recordings(save("pre"), save("post"), save("live", stream))
+    assert np.flatnonzero(found.stream["flow"].isna()).tolist() == [4]
+    assert "live.csv has 1 row with missing values, starting at row 6." in found.notes
+    assert any("not in rising order" in note for note in found.notes)
+
+
+def test_overrides(save):
+    frame = DATA.assign(id=STEPS % 7, shot=STEPS**2, junk=["off", *STEPS[1:]])
+    path = save("all", frame)
+    found = read_recordings(path, path, path, columns=["ID", "Flow"], time_column="Shot")
+    assert_frame_equal(found.stream, frame.set_index("shot")[["id", "flow"]].astype(float))
+
+
+def test_ambiguous_dates_matter_only_in_the_stream(save):
+    dated = save("dated", with_first("date", ["03/04/2024"] * N))
+    assert_frame_equal(read_recordings(dated, dated, save("live")).pre, DATA)
+    with pytest.raises(ValueError, match="dayfirst="):
+        read_recordings(dated, dated, dated)
+    assert read_recordings(dated, dated, dated, dayfirst=True).stream.index[0].month == 4
+
+
+def test_several_post_files_are_scenarios(save):
+    pre, up, down = save("pre"), save("up", DATA + 1), save("down", DATA - 1)
+    found = read_recordings(pre, [up, down], pre)
+    assert list(found.post) == ["up", "down"]
+    assert_frame_equal(found.post["down"], DATA - 1)
+    assert_frame_equal(read_recordings(pre, [up], pre).post, DATA + 1)
+    with pytest.raises(ValueError, match="several post files are called 'up'"):
+        read_recordings(pre, [up, up], pre)
+
+
+@pytest.mark.parametrize(
+    ("column", "labels", "options"),
+    [
+        ("label", [0, 1], {}),
+        ("Class", [False, True], {}),
+        ("period", ["Before", "after"], {}),
+        ("leaking", [0, 1], {}),
+        ("label", ["walk", "run"], {"pre_label": "Walk"}),
+        ("label", [2.0, 1.0], {"pre_label": "2"}),
+        ("batch", [7, 8], {"label_column": "Batch", "pre_label": 7}),
+    ],
+)
+def test_labelled_file(save, column, labels, options):
+    path = save("all", DATA.assign(**{column: np.repeat(labels, N // 2)}))
+    found = read_recordings(labelled=path, stream=path, **options)
+    assert_frame_equal(found.pre, DATA[:15])
+    assert_frame_equal(found.post, DATA[15:].reset_index(drop=True))
+    assert_frame_equal(found.stream, DATA)
+
+
+def test_every_other_label_is_a_scenario(save):
+    labels = ["ok", "Leak", "=cmd()", "OK", "leak "] * 6
+    found = read_recordings(labelled=save("all", DATA.assign(label=labels)), stream=save("live"))
+    assert {name: len(rows) for name, rows in found.post.items()} == {"Leak": 12, "=cmd()": 6}
+    assert len(found.pre) == 12
+
+
+@pytest.mark.parametrize(
+    ("extra", "options", "message"),
+    [
+        ({}, {}, "label_column="),
+        ({"a": ["p", "q"] * 15, "b": ["r", "s"] * 15}, {}, "label_column= to one of 'a', 'b'"),
+        ({"label": HALVES}, {"label_column": "lable"}, "no column 'lable'"),
+        ({"label": ["walk", "run"] * 15}, {}, "pre_label= to one of 'walk', 'run'"),
+        ({"label": ["ok", "normal"] * 15}, {}, "pre_label="),
+        ({"label": HALVES}, {"pre_label": 2}, "no row is labelled 2"),
+        ({"label": "ok"}, {}, "every row is labelled 'ok'"),
+        ({"label": ["ok", None, "bad"] * 10}, {}, "row 3, column 'label': the label is missing"),
+    ],
+)
+def test_unclear_labels(save, extra, options, message):
+    with pytest.raises(ValueError, match=f"all.csv.*{message}"):
+        read_recordings(labelled=save("all", DATA.assign(**extra)), stream=save("live"), **options)
+
+
+@pytest.mark.parametrize(
+    ("stream", "header", "message"),
+    [
+        (DATA[["flow"]], True, "has no column 'air temp'.*columns="),
+        (DATA[["flow"]], False, "cannot be matched by position"),
+        (DATA.assign(flow=["off"] * 20 + [1] * 10), True, "row 2, column 'flow': 'off'"),
+        (DATA.assign(flow=[1, np.inf] * 15), True, "row 3, column 'flow': the value is infinite"),
+        (DATA.assign(flow=np.nan), True, "column 'flow' holds no numbers"),
+    ],
+)
+def test_unusable_stream(save, stream, header, message):
+    with pytest.raises(ValueError, match=f"live.csv.*{message}"):
+        read_recordings(save("pre"), save("post"), save("live", stream, header=header))
+
+
+def test_no_measurements(save):
+    path = save("all", pd.DataFrame({"time": STEPS, "label": HALVES}))
+    with pytest.raises(ValueError, match="no measurements.*columns="):
+        read_recordings(path, path, path)
+
+
+@pytest.mark.parametrize("given", ["pre stream", "pre post", "pre post stream labelled"])
+def test_wrong_combination_of_files(save, given):
+    with pytest.raises(ValueError, match="either both pre and post or one labelled"):
+        read_recordings(**dict.fromkeys(given.split(), save("all")))

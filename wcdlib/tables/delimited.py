@@ -1,0 +1,141 @@
+"""Find the separator of a text file and split it into rows."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+from statistics import mean, mode
+
+from wcdlib.tables.limits import check_size
+from wcdlib.tables.numbers import MISSING, is_number, parse_number
+from wcdlib.tables.rows import SAMPLE_ROWS, Row, is_comment, is_value
+
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+# A date and the time after it make one field, and so do the two words that head them.
+_WORD = re.compile(
+    r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ +\d+:[^ \t]+(?: [ap]m\b)?|\bdate +time\b|[^ \t]+)',
+    re.IGNORECASE,
+)
+
+
+def split_text(
+    path: Path, text: str, sep: str | None, decimal: str | None
+) -> tuple[Iterator[Row], str | None]:
+    """Return the rows and the separator: " " for runs of blanks, None for a single column."""
+    if declaration := _DECLARATION.match(text):
+        sep = sep or declaration[1]
+        text = text[declaration.end() - 1 :]
+    lines = (line.strip(" \n") for line in _lines(text))
+    sample = list(islice((x for x in lines if x.strip() and not is_comment(x)), SAMPLE_ROWS))
+    sep = sep or _detect(path, sample, decimal)
+    count = text.count("\n")
+    if sep == " ":
+        width = mode(len(_split(line, sep)) for line in _data_lines(sample) or [""])
+        check_size(path, cells=count * width)
+        return _blank_separated(text, width), sep
+    check_size(path, cells=count + (text.count(sep) if sep else 0))
+    return _delimited(path, text, sep, count), sep
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r".*\n", text))
+
+
+def _data_lines(sample: list[str]) -> list[str]:
+    """Titles come first, so the later lines show the shape of the data."""
+    return sample[len(sample) // 2 :]
+
+
+def _split(line: str, sep: str | None) -> list[str]:
+    if sep == " ":
+        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+    cells = next(csv.reader([line[:100_000]], delimiter=sep or "\0", skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def _detect(path: Path, sample: list[str], decimal: str | None) -> str | None:
+    data = _data_lines(sample)
+
+    def splits(sep: str) -> bool:
+        return 2 * sum(len(_split(line, sep)) > 1 for line in data) >= max(len(data), 1)
+
+    def share_of_values(sep: str | None) -> float:
+        return mean(is_value(cell) for line in data for cell in _split(line, sep))
+
+    # Ties go to the earlier one: commas and blanks also occur inside fields.
+    candidates = [sep for sep in "\t;|, " if splits(sep)]
+    if not candidates:
+        heading = _split(sample[0], ",") if len(sample) == 1 else []
+        return "," if len(heading) > 1 else None
+    sep = candidates[0]
+    if sep == "\t" and all("\t" not in line.strip() for line in data) and len(candidates) > 1:
+        sep = candidates[1]
+    if sep == "," and " " in candidates:
+        sep = max(", ", key=share_of_values)
+    if sep == " " and share_of_values(None) >= share_of_values(sep) == 0:
+        return None
+    if sep in ", " and share_of_values(None) > 0.5:
+        return None if _is_one_column(path, sample, sep, decimal) else sep
+    return sep
+
+
+def _is_one_column(path: Path, sample: list[str], sep: str, decimal: str | None) -> bool:
+    """Decide about lines like `1,5` or `1 234`, which are one value or two."""
+    start = next(i for i, line in enumerate(sample) if is_value(line) or _all_values(line, sep))
+    body = [line for line in sample[start:] if line not in MISSING]
+    if any(_all_values(line, sep) and not is_value(line) for line in body):
+        return False
+    widths = [len(_split(line, sep)) for line in body]
+    numbers = [line for line in body if is_number(line)]
+    above = [_split(line, sep) for line in sample[:start]]
+    headings = [len(cells) for cells in above if not is_value(cells[-1])]
+    if not numbers:
+        return sep == " " or not headings or headings[-1] == 1
+    # The last line may be cut short, so it is no evidence.
+    uneven = len(set(widths[:-1])) > 1
+    if headings:
+        return headings[-1] != max(widths) or (uneven and sep == " ")
+    if uneven or sep == " " or max(widths) > 2:
+        return uneven
+    if decimal:
+        return all(parse_number(line, decimal) is not None for line in numbers)
+    if any(re.search(r",0\d|^-0,", line) for line in numbers):
+        return True
+    raise ValueError(
+        f"{path}: {numbers[0]!r} could be one number or two columns, and there is no header to "
+        "settle it. Pass sep=',' for two columns, or decimal=',' or '.' for one."
+    )
+
+
+def _all_values(line: str, sep: str) -> bool:
+    return all(map(is_value, _split(line, sep)))
+
+
+def _delimited(path: Path, text: str, sep: str | None, count: int) -> Iterator[Row]:
+    # The added line comes back empty unless a quote that was never closed swallows it.
+    lines = chain(_lines(text), ["\n"])
+    reader = csv.reader(lines, delimiter=sep or "\0", skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > count and cells:
+                raise csv.Error
+            yield Row(number, list(map(str.strip, cells)))
+            number = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(
+            f"{path}, row {number}: a field never ends. Close or remove the quotation mark there."
+        ) from None
+
+
+def _blank_separated(text: str, width: int) -> Iterator[Row]:
+    for number, line in enumerate(_lines(text), start=1):
+        cells = line.split()
+        if len(cells) != width or '"' in line or ":" in line or line[0].isalpha():
+            cells = _split(line.strip(), " ")
+        if len(cells) > width:
+            # In aligned columns, a single space belongs to a name or a label.
+            aligned = re.split(r"\s{2,}|\t", line.strip())
+            cells = aligned if len(aligned) == width else cells
+        yield Row(number, cells)

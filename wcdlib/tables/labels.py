@@ -1,0 +1,93 @@
+"""Split one labelled file into normal rows and scenarios."""
+
+import numpy as np
+import pandas as pd
+
+from wcdlib.tables import names
+from wcdlib.tables.columns import Table
+from wcdlib.tables.roles import Role, comes_in_blocks
+
+_NORMAL = {
+    *("0", "normal", "before", "pre", "prechange", "pre-change", "ok", "baseline", "healthy"),
+    *("nominal", "good", "none", "nofault", "nochange", "incontrol", "reference"),
+}
+
+
+def find_label_column(table: Table, roles: dict[str, Role]) -> str:
+    """Return the one column that can hold the labels, trying the strongest evidence first."""
+    frame = table.frame
+    levels = frame.nunique()
+    texts = [name for name, role in roles.items() if role is Role.TEXT]
+    for candidates in (
+        [name for name in frame if names.is_named(name, names.LABEL)],
+        [n for n in frame if names.is_named(n, names.MAYBE_LABEL) and n in texts]
+        + [name for name, role in roles.items() if role is Role.LABEL],
+        [n for n in texts if 1 < levels[n] <= 20 and not names.is_named(n, names.REMARK)],
+        [
+            name
+            for name in frame.select_dtypes(["number", "boolean"])
+            if roles[name] is Role.MEASUREMENT
+            and 1 < levels[name] <= len(frame) / 2
+            and comes_in_blocks(frame[name].dropna().to_numpy(float))
+        ],
+    ):
+        if len(candidates) == 1:
+            return candidates[0]
+        if candidates:
+            break
+    raise ValueError(
+        f"{table.path}: cannot tell which column holds the labels. "
+        f"Set label_column= to one of {names.listed(candidates or frame)}."
+    )
+
+
+def split_labels(table: Table, column: str, pre_label: object) -> tuple[str, dict[str, np.ndarray]]:
+    """Return the normal label and, for every label, the mask of its rows."""
+    labels = table.frame[column]
+    unlabelled = labels.isna() & table.frame.notna().any(axis=1)
+    if unlabelled.any():
+        raise ValueError(
+            f"{table.place(int(unlabelled.argmax()), column)}: the label is missing. "
+            "Label or delete the row."
+        )
+    codes, distinct = pd.factorize(labels)
+    spelling: dict[str, str] = {}
+    rows: dict[str, np.ndarray] = {}
+    if len(distinct) > 1000:
+        raise ValueError(
+            f"{table.path}: column {column!r} has {len(distinct):,} different values, too many "
+            "for labels. Name another with label_column=..."
+        )
+    for code, label in enumerate(distinct):
+        name = spelling.setdefault(_label_key(label), _label_name(label))
+        rows[name] = rows.get(name, False) | (codes == code)
+    wanted = _NORMAL if pre_label is None else {_label_key(pre_label)}
+    normal = [name for key, name in spelling.items() if key in wanted]
+    if len(normal) != 1:
+        cause = (
+            "cannot tell which label means normal"
+            if pre_label is None
+            else f"no row is labelled {pre_label!r}"
+        )
+        raise ValueError(
+            f"{table.path}, column {column!r}: {cause}. "
+            f"Set pre_label= to one of {names.listed(rows)}."
+        )
+    if len(rows) == 1:
+        raise ValueError(
+            f"{table.path}, column {column!r}: every row is labelled {normal[0]!r}. "
+            "Add rows from after the change, with another label."
+        )
+    return normal[0], rows
+
+
+def _label_name(label: object) -> str:
+    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
+
+
+def _label_key(label: object) -> str:
+    """`Fault A`, `fault_a` and `fault A.` are one label, and so are 0, 0.0 and False."""
+    key = names.key(str(label)).rstrip(".")
+    if key.removesuffix(".0").lstrip("-").isdecimal():
+        return key.removesuffix(".0")
+    return {"false": "0", "true": "1"}.get(key, key)

@@ -1,0 +1,58 @@
+"""Compare column names, and know the ones that conventionally hold no measurement."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_UNIT = r"(?: (?:s|sec|secs|seconds|ms|us|ns|min|h|utc|gmt|local|unix|epoch|iso))*"
+TIME = re.compile(
+    r"(?:time|date|date ?time|(?:\w+ )?time ?stamp|epoch|unix ?time|utc|zeit|uhrzeit|datum"
+    rf"|fecha|hora|heure|year|month|week|weekday|day|hour|minute){_UNIT}"
+)
+# These also name durations, so they count as time only when the values keep rising.
+MAYBE_TIME = re.compile(
+    rf"(?:t|ts|secs?|seconds?|ms|millis|minutes|hours|days|elapsed|clock|.* time|.* at){_UNIT}"
+)
+ROW_NUMBER = re.compile(
+    r"#|(?:.* )?id|idx|index|row|level \d|(?:row|sample|line|record) (?:number|num|no|nr|index)"
+)
+MAYBE_ROW_NUMBER = re.compile(r"i|k|n|no|nr|obs|observation|sample|step|frame|seq|tick|line")
+LABEL = re.compile(r"(?:.* )?labels?|class|scenario|(?:is )?(?:anomaly|change ?point)|ground truth")
+# These also name measurements, so they count as labels only when they take few whole values.
+MAYBE_LABEL = re.compile(
+    r"(?:is )?(?:fault|faulty|change|changed|outlier|attack)|target|state|status|condition"
+    r"|regime|phase|group|category|activity|type|mode|subject"
+)
+REMARK = re.compile(r"(?:comment|note|remark|description)s?")
+UNNAMED = re.compile(r"(?:column|unnamed:) \d+")
+
+
+def words(name: str) -> str:
+    """Reduce `SampleTime_s [UTC]` to `sample time s`, the form that the patterns expect."""
+    name = re.sub(r"\(.*\)|\[.*\]|/ ?\w{1,3}$", " ", unicodedata.normalize("NFKC", name))
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    return " ".join(re.sub(r"[_.-]", " ", name).casefold().split())
+
+
+def is_named(name: str, *patterns: re.Pattern[str]) -> bool:
+    """Whether `name` fits one of the patterns above."""
+    return any(pattern.fullmatch(words(name)) for pattern in patterns)
+
+
+def key(name: str) -> str:
+    """Drop the differences that people do not mean: letter case, spaces and underscores."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def find(name: str, among: Iterable[str]) -> str | None:
+    """Return the one name that matches. An exact match wins, which keeps `t` and `T` apart."""
+    matches = [other for other in among if key(other) == key(name)]
+    if name in matches:
+        return name
+    return matches[0] if len(matches) == 1 else None
+
+
+def listed(names: Iterable[str]) -> str:
+    """Quote names for a message, at most 12 of them."""
+    quoted = [repr(name) for name in names]
+    return ", ".join(quoted[:12]) + (f" and {len(quoted) - 12} more" if len(quoted) > 12 else "")

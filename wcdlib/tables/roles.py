@@ -1,0 +1,113 @@
+"""Tell measurements from times, row numbers and labels."""
+
+from enum import Enum
+
+import numpy as np
+
+from wcdlib.tables import names
+from wcdlib.tables.columns import Table
+
+
+class Role(Enum):
+    """What a column is for. Each value ends the sentence "It was set aside because ..."."""
+
+    MEASUREMENT = "it is not among the columns in use"
+    TIME = "it holds times"
+    ROW_NUMBER = "it numbers or identifies the rows"
+    LABEL = "it holds labels"
+    TEXT = "it holds text"
+    EMPTY = "it is empty"
+
+
+def find_roles(table: Table) -> dict[str, Role]:
+    """Judge each column by its name and its values."""
+    roles = {name: _role(table, name) for name in table.frame}
+    if Role.MEASUREMENT not in roles.values():
+        # A file is there to measure something: its one column of numbers is the data.
+        numeric = list(table.frame.select_dtypes("number").dropna(axis=1, how="all"))
+        if len(roles) > 1:
+            numeric = [n for n in numeric if not _is_reserved(n, table.frame[n].to_numpy(float))]
+        if len(numeric) == 1:
+            roles[numeric[0]] = Role.MEASUREMENT
+    return roles
+
+
+def has_few_levels(values: np.ndarray) -> bool:
+    """Whether numbers could be the codes of classes."""
+    return bool((values == np.round(values)).all()) and len(np.unique(values)) <= 20
+
+
+def comes_in_blocks(values: np.ndarray) -> bool:
+    """Whether codes stay put as labels do, rather than fluctuate as counts do."""
+    changes = np.count_nonzero(np.diff(values))
+    return has_few_levels(values) and changes < max(len(np.unique(values)), len(values) / 50)
+
+
+def _is_reserved(name: str, values: np.ndarray) -> bool:
+    if names.is_named(name, names.TIME, names.MAYBE_TIME, names.UNNAMED):
+        return _rises(values)
+    return names.is_named(name, names.ROW_NUMBER, names.LABEL)
+
+
+def _role(table: Table, name: str) -> Role:
+    column, flaw = table.frame[name].dropna(), table.flaws.get(name)
+    if column.empty:
+        return Role.EMPTY
+    if column.dtype.kind in "Mm" or names.is_named(name, names.TIME):
+        return Role.TIME
+    if names.is_named(name, names.ROW_NUMBER) and not _has_fractions(table, name):
+        return Role.ROW_NUMBER
+    if names.is_named(name, names.LABEL):
+        return Role.LABEL
+    if flaw:
+        return {"number": Role.MEASUREMENT, "moment": Role.TIME, "text": Role.TEXT}[flaw.intended]
+    values = column.to_numpy(float)
+    if not np.isfinite(values).all():
+        return Role.MEASUREMENT
+    if names.is_named(name, names.MAYBE_LABEL) and has_few_levels(values):
+        return Role.LABEL
+    if names.words(name) == "y" and set(values) <= {0, 1} and comes_in_blocks(values):
+        return Role.LABEL
+    if _is_time(name, values, is_first=name == table.frame.columns[0]):
+        return Role.TIME
+    return Role.ROW_NUMBER if _is_row_number(table, name, values) else Role.MEASUREMENT
+
+
+def _has_fractions(table: Table, name: str) -> bool:
+    """`refractive_index` and the current `Id` are measurements."""
+    column = table.frame[name]
+    return column.dtype.kind == "f" and bool((column % 1 > 0).any())
+
+
+def _rises(values: np.ndarray) -> bool:
+    return bool((np.diff(values) >= 0).all() and values[-1] > values[0])
+
+
+def _is_time(name: str, values: np.ndarray, is_first: bool) -> bool:
+    if not _rises(values):
+        return False
+    if names.is_named(name, names.MAYBE_TIME):
+        return True
+    # Seconds to nanoseconds since 1970, for the years 1995 to 2100.
+    if len(values) >= 5 and any(8e8 < values[0] / 1000**k < 4.1e9 for k in range(4)):
+        return True
+    steps = np.diff(values)
+    if not names.is_named(name, names.UNNAMED) or (steps == 1).all():
+        return False
+    even = len(values) >= 5 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+    return even or (is_first and len(values) >= 20 and bool((steps > 0).all()))
+
+
+def _is_row_number(table: Table, name: str, values: np.ndarray) -> bool:
+    if (values != np.round(values)).any():
+        return False
+    unnamed = names.is_named(name, names.UNNAMED)
+    if unnamed and table.frame.attrs["header"] and name == table.frame.columns[0]:
+        return True  # A saved pandas index, which may be filtered or shuffled.
+    if names.is_named(name, names.MAYBE_ROW_NUMBER) and _rises(values):
+        return True
+    # Numbering starts again where recordings were joined.
+    counts = np.diff(values) == 1
+    restarts = values[1:] == values[0]
+    enough = len(values) >= (3 if unnamed else 5)
+    return enough and bool((counts | restarts).all() and counts.mean() > 0.8)
