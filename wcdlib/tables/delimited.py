@@ -66,8 +66,8 @@ def _detect(path: Path, sample: list[str], decimal: str | None) -> str | None:
     # Ties go to the earlier one: commas and blanks also occur inside fields.
     candidates = [sep for sep in "\t;|, " if splits(sep)]
     if not candidates:
-        heading = _split(sample[0], ",") if len(sample) == 1 else []
-        return "," if len(heading) > 1 else None
+        return None
+    candidates = [sep for sep in candidates if share_of_values(sep)] or candidates
     sep = candidates[0]
     if sep == "\t" and all("\t" not in line.strip() for line in data) and len(candidates) > 1:
         sep = candidates[1]
@@ -82,20 +82,22 @@ def _detect(path: Path, sample: list[str], decimal: str | None) -> str | None:
 
 def _is_one_column(path: Path, sample: list[str], sep: str, decimal: str | None) -> bool:
     """Decide about lines like `1,5` or `1 234`, which are one value or two."""
-    start = next(i for i, line in enumerate(sample) if is_value(line) or _all_values(line, sep))
+    start = next((i for i, x in enumerate(sample) if is_value(x) or _all_values(x, sep)), 0)
     body = [line for line in sample[start:] if line not in MISSING]
     if any(_all_values(line, sep) and not is_value(line) for line in body):
         return False
     widths = [len(_split(line, sep)) for line in body]
     numbers = [line for line in body if is_number(line)]
-    above = [_split(line, sep) for line in sample[:start]]
-    headings = [len(cells) for cells in above if not is_value(cells[-1])]
-    if not numbers:
-        return sep == " " or not headings or headings[-1] == 1
+    above = (line for line in reversed(sample[:start]) if not is_value(_split(line, sep)[-1]))
+    heading = next(above, "")
+    one_name = len(_split(heading, sep)) == 1
+    if one_name or not numbers:
+        return one_name or sep == " "
     # The last line may be cut short, so it is no evidence.
     uneven = len(set(widths[:-1])) > 1
-    if headings:
-        return headings[-1] != max(widths) or (uneven and sep == " ")
+    # `Temperature, C` may be one name, so it settles nothing.
+    if heading and (sep == " " or ", " not in heading):
+        return uneven and sep == " "
     if uneven or sep == " " or max(widths) > 2:
         return uneven
     if decimal:
@@ -103,8 +105,8 @@ def _is_one_column(path: Path, sample: list[str], sep: str, decimal: str | None)
     if any(re.search(r",0\d|^-0,", line) for line in numbers):
         return True
     raise ValueError(
-        f"{path}: {numbers[0]!r} could be one number or two columns, and there is no header to "
-        "settle it. Pass sep=',' for two columns, or decimal=',' or '.' for one."
+        f"{path}: {numbers[0]!r} could be one number or two columns. "
+        "Pass sep=',' for two columns, or decimal=',' or '.' for one."
     )
 
 

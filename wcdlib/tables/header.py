@@ -10,7 +10,7 @@ from wcdlib.tables import names
 from wcdlib.tables.rows import Row, is_comment, is_value, kind_of
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|\D*[°%µ/]\S*|-|units?|deg ?[cf]?|[kmunchMG]?(?:s|m|g|l|v|a|w|wh|hz|pa|bar|n)"
+    r"[(\[].*[)\]]|[^\d#]*[°%µ/]\S*|units?|deg ?[cf]?|[kmunchMG]?(?:s|m|g|l|v|a|w|wh|hz|pa|bar|n)"
     r"|[cfkh]|sec|min|rpm|ppm|psi|db|rad|pcs|utc|[ymdhs: .-]{5,}",
     re.IGNORECASE,
 )
@@ -45,7 +45,7 @@ def find_layout(path: Path, sample: list[Row], header: int | None) -> Layout:
         start = next((row for row in sample if not _is_title(row, kinds, width)), sample[-1])
         return Layout(None, start.number, width)
     below = next((row for row in sample if row.number > found.number), None)
-    start = below if below and kinds and _is_units(below) else found
+    start = below if below and kinds and _is_units(below, kinds) else found
     cells = _names_in(found, width)
     if len(cells) == width - 1 and all(row.cells[-1] for row in data) and _has_row_names(data):
         cells = ["", *cells]
@@ -79,7 +79,10 @@ def _is_title(row: Row, kinds: dict[int, str], width: int) -> bool:
     return bool(kinds) and kind_of(first) == "text" and not any(map(is_value, row.cells))
 
 
-def _is_units(row: Row) -> bool:
+def _is_units(row: Row, kinds: dict[int, str]) -> bool:
+    if set(row.cells) - {""} == {"-"}:
+        # Dashes mean "no unit" or "no value", but an observation would have its time.
+        return "moment" in kinds.values()
     filled = [cell for cell in row.cells if kind_of(cell) != "missing"]
     return bool(filled) and all(_UNIT.fullmatch(cell) and not is_value(cell) for cell in filled)
 
@@ -123,7 +126,7 @@ def _find_header(
         return None
     chosen = candidates[0]
     for row in candidates[1:]:
-        if _replaces(row, chosen, len(kinds)):
+        if _replaces(row, chosen, kinds):
             chosen = row
     return chosen
 
@@ -142,7 +145,7 @@ def _names_columns(cells: list[str], kinds: dict[int, str], width: int) -> bool:
     return 2 * len(named) > len(kinds) or named == list(kinds)[1:]
 
 
-def _replaces(lower: Row, upper: Row, value_columns: int) -> bool:
+def _replaces(lower: Row, upper: Row, kinds: dict[int, str]) -> bool:
     """Of two rows of words above the data, is the lower one the header?"""
     upper_names, lower_names = ({cell for cell in row.cells if cell} for row in (upper, lower))
     if len(lower_names) != len(upper_names):
@@ -151,7 +154,10 @@ def _replaces(lower: Row, upper: Row, value_columns: int) -> bool:
         return True
     # Above a single column of values the lower row may be a bad cell, which must be reported.
     is_title = ":" in upper.cells[0] or len(names.words(upper.cells[0]).split()) > 2
-    return is_title or (value_columns > 1 and not _is_units(lower))
+    is_bad_cell = any(cell[0] == "#" or is_value(cell.split()[-1]) for cell in lower_names)
+    if _is_units(lower, kinds) and not is_title:
+        return False
+    return len(kinds) > 1 or (is_title and not is_bad_cell)
 
 
 def _has_default_names(sample: list[Row]) -> bool:

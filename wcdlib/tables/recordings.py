@@ -58,12 +58,12 @@ def read_recordings(
         Options of `read_table`, applied to every file.
     """
     posts = [post] if isinstance(post, str | os.PathLike) else list(post or [])
-    if not stream or not ((labelled and not pre and not post) or (pre and post and not labelled)):
+    given = (bool(pre), any(posts), bool(labelled))
+    if not stream or given not in [(True, True, False), (False, False, True)]:
         raise ValueError("Give stream, and either both pre and post or one labelled file.")
     if not labelled and (label_column is not None or pre_label is not None):
         raise ValueError("label_column and pre_label describe a labelled file. Pass labelled=...")
-    paths = [labelled] if labelled else [pre, *posts]
-    tables = [load_table(path, **read_options) for path in [*filter(None, paths), stream]]
+    tables = [load_table(path, **read_options) for path in (labelled, pre, *posts, stream) if path]
     *training, live = sources = [Source(table, find_roles(table)) for table in tables]
     first = training[0]
 
@@ -112,10 +112,10 @@ def read_recordings(
 def _assign(sources: list[Source], name: str, role: Role, origin: Source) -> None:
     """Give a column of `origin` its role there, and in each file that has the same column."""
     for source in sources:
-        by_name = source.has_header and origin.has_header
-        same_shape = list(source.roles.values()) == list(origin.roles.values())
         if source is origin:
             continue
+        by_name = source.has_header and origin.has_header
+        same_shape = list(source.roles.values()) == list(origin.roles.values())
         if by_name and (own := names.find(name, source.roles)):
             source.roles[own] = role
         elif not by_name and same_shape:

@@ -39,7 +39,7 @@ def has_few_levels(values: np.ndarray) -> bool:
 
 def comes_in_blocks(values: np.ndarray) -> bool:
     """Whether codes stay put as labels do, rather than fluctuate as counts do."""
-    changes = np.count_nonzero(np.diff(values))
+    changes = int(np.count_nonzero(np.diff(values)))
     return has_few_levels(values) and changes < max(len(np.unique(values)), len(values) / 50)
 
 

@@ -1,7 +1,6 @@
 """Write CSV files that a spreadsheet opens without running anything."""
 
 import re
-from pathlib import Path
 
 import pandas as pd
 
@@ -24,7 +23,7 @@ def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
             safe.isetitem(position, pd.array(cells, dtype=object))
     # With both characters in the line ending, a cell that contains either one is quoted.
     text = safe.to_csv(index=False, lineterminator="\r\n")
-    write_atomically(Path(path), text.encode("utf-8"))
+    write_atomically(path, text.encode("utf-8"))
 
 
 def _as_text(cell: object) -> object:
