@@ -5,13 +5,17 @@ import os
 import re
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from subprocess import Popen
 from typing import Any, TextIO
 
 import nbformat
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_client.provisioning import LocalProvisioner
 from nbformat import NotebookNode
 from papermill.engines import NBClientEngine
 
@@ -107,7 +111,8 @@ def _manager(
     class Manager(AsyncKernelManager):
         @property
         def kernel_spec(self) -> KernelSpec:
-            return KernelSpec(argv=command, language="python")
+            local = {"kernel_provisioner": {"provisioner_name": "local-provisioner"}}
+            return KernelSpec(argv=command, language="python", metadata=local)
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             self.connection_file = str(private / "kernel.json")
@@ -115,11 +120,15 @@ def _manager(
             if os.name == "posix" and len(os.fsencode(private)) < 90:
                 self.transport, self.ip = "ipc", str(private / "ipc")
             await super().start_kernel(**options, cwd=str(folder), env=variables)
-
-        async def is_alive(self) -> bool:  # type: ignore[override]
-            if cancelled() and self.has_kernel and self.provisioner:
-                await self.provisioner.kill()
-                await self.provisioner.wait()
-            return await super().is_alive()
+            assert isinstance(self.provisioner, LocalProvisioner)
+            watched = (self.provisioner.process, cancelled)
+            threading.Thread(target=_kill_when_cancelled, args=watched, daemon=True).start()
 
     return Manager
+
+
+def _kill_when_cancelled(kernel: Popen[bytes], cancelled: Callable[[], bool]) -> None:
+    while kernel.poll() is None:
+        if cancelled():
+            kernel.kill()
+        time.sleep(0.2)
