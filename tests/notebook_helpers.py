@@ -1,9 +1,16 @@
 """Tiny notebooks for the tests of parameters, regeneration and sweeps."""
 
+import os
+import shutil
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import nbformat
+import psutil
+
+import wcdlib
 
 IMPORTS = """\
 import os, sys, time
@@ -28,3 +35,58 @@ def write_notebook(path, parameters, *cells, checked=True):
 def run_module(folder, *arguments, env=None):
     command = [sys.executable, "-m", *map(str, arguments)]
     return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+
+
+def start_module(folder, *arguments, env=None):
+    command = [sys.executable, "-m", *map(str, arguments)]
+    return subprocess.Popen(command, cwd=folder, env=env, stderr=subprocess.PIPE, text=True)
+
+
+def copy_library(folder, source=Path(wcdlib.__file__).parents[1]):
+    """An environment that imports its own copy of wcdlib, which a test may edit."""
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(source / "wcdlib", folder / "wcdlib", ignore=ignore)
+    return {**os.environ, "PYTHONPATH": str(folder)}
+
+
+def write_gated_sweep(folder, grid):
+    """A sweep whose point n signs `log` with its process id, and waits while `hold-n` exists."""
+    cell = f"""\
+import json
+home = Path({str(folder)!r})
+with open(home / "log", "a") as log:
+    print(n, os.getpid(), file=log)
+while (home / f"hold-{{n}}").exists():
+    time.sleep(0.05)
+assert n != 13, "unlucky"
+Path(output_dir).mkdir()
+summary = {{"third": n / 3, "text": Path(data).read_text()}}
+Path(output_dir, "summary.json").write_text(json.dumps(summary))"""
+    parameters = 'n: Count = 1\ndata: str = "data/in.txt"\noutput_dir: str = "elsewhere"'
+    write_notebook(folder / "gated.ipynb", parameters, cell)
+    (folder / "data").mkdir(exist_ok=True)
+    (folder / "data/in.txt").write_text("=cmd()")
+    (folder / "log").touch()
+    (folder / "g.yml").write_text(f"notebook: gated.ipynb\ngrid:\n  n: {grid}\n")
+
+
+def kernels(folder, n):
+    """The process id of each kernel that has begun point n of a gated sweep."""
+    lines = [line.split() for line in (folder / "log").read_text().splitlines()]
+    return [int(pid) for point, pid in lines if int(point) == n]
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def eventually(condition):
+    """The condition's first true value; the limit only keeps a broken test from hanging."""
+    for _ in range(2400):
+        if value := condition():
+            return value
+        time.sleep(0.05)
+    raise AssertionError("the condition never came true")

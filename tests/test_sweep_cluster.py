@@ -1,0 +1,100 @@
+import subprocess
+import sys
+
+import psutil
+import pytest
+from notebook_helpers import (
+    copy_library,
+    eventually,
+    has_ended,
+    kernels,
+    run_module,
+    start_module,
+    write_gated_sweep,
+)
+
+from wcdlib.sweep import load_sweep
+
+distributed = pytest.importorskip("distributed")
+
+# Every port, the HTTP one included, stays on the loopback interface.
+WORKER = """
+import asyncio, sys, distributed
+async def main():
+    options = dict(host="127.0.0.1", nthreads=1, dashboard=False, dashboard_address="127.0.0.1:0")
+    async with distributed.Worker(sys.argv[1], local_directory=".", **options) as worker:
+        await worker.finished()
+asyncio.run(main())
+"""
+
+
+@pytest.fixture
+def cluster():
+    options = {"scheduler_kwargs": {"dashboard": False}, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", **options) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def add_workers(cluster, tmp_path_factory):
+    """Start workers, each with a folder and a copy of wcdlib that are its own."""
+    started = []
+
+    def add(count, library):
+        for _ in range(count):
+            home = tmp_path_factory.mktemp("worker")
+            env = copy_library(home, source=library) | {"TMPDIR": str(home)}
+            command = [sys.executable, "-c", WORKER, cluster.scheduler_address]
+            started.append(subprocess.Popen(command, cwd=home, env=env))
+        eventually(lambda: len(cluster.scheduler.workers) == count)
+        return started
+
+    yield add
+    for worker in started:
+        worker.kill()
+        worker.wait()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_table(tmp_path, cluster, add_workers):
+    env = copy_library(tmp_path / "library")
+    workers = add_workers(2, tmp_path / "library")
+    write_gated_sweep(tmp_path, [1, 2, 13])
+    command = ["wcdlib.sweep", "g.yml", "--scheduler", cluster.scheduler_address]
+
+    (tmp_path / "hold-2").touch()
+    sweep = start_module(tmp_path, *command, env=env)
+    try:
+        (kernel,) = eventually(lambda: kernels(tmp_path, 2))
+        (victim,) = [worker for worker in workers if worker.pid == psutil.Process(kernel).ppid()]
+        victim.kill()
+        assert eventually(lambda: has_ended(kernel))
+        (tmp_path / "hold-2").unlink()
+        assert "unlucky" in sweep.communicate(timeout=120)[1]
+    finally:
+        sweep.kill()
+    assert len(kernels(tmp_path, 2)) == 2
+    assert load_sweep(tmp_path / "sweeps/g").status.tolist() == ["ok", "ok", "failed"]
+
+    run_module(tmp_path, "wcdlib.sweep", "g.yml", "--output", "local", env=env)
+    tables = [(tmp_path / name / "table.csv").read_bytes() for name in ("local", "sweeps/g")]
+    assert tables[0] == tables[1]
+
+
+def test_a_worker_drops_a_dead_callers_point_and_refuses_other_code(tmp_path, cluster, add_workers):
+    env = copy_library(tmp_path / "library")
+    add_workers(1, tmp_path / "library")
+    write_gated_sweep(tmp_path, [1])
+    command = ["wcdlib.sweep", "g.yml", "--scheduler", cluster.scheduler_address]
+
+    (tmp_path / "hold-1").touch()
+    with start_module(tmp_path, *command, env=env) as sweep:
+        try:
+            (kernel,) = eventually(lambda: kernels(tmp_path, 1))
+        finally:
+            sweep.kill()
+    assert eventually(lambda: has_ended(kernel))
+
+    (tmp_path / "library/wcdlib/added.py").write_text("x = 1")
+    run = run_module(tmp_path, *command, env=env)
+    assert run.returncode == 2
+    assert "differs from this copy on tcp://127.0.0.1" in run.stderr

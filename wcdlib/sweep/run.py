@@ -1,0 +1,76 @@
+"""Plan a sweep, run the points that are missing, and write its table."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import pandas as pd
+from tqdm import tqdm
+
+from wcdlib.execution import read_notebook
+from wcdlib.parameters import Count, ParameterError, convert
+from wcdlib.sweep import store
+from wcdlib.sweep.local import run_locally
+from wcdlib.sweep.plan import Point, library_digest, plan_points
+from wcdlib.sweep.point import Job
+from wcdlib.tables import write_csv
+
+
+def run_sweep(
+    notebook: str | Path,
+    grid: Mapping[str, Any],
+    fixed: Mapping[str, Any] | None = None,
+    output: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Run a notebook at every combination of the grid's values, and return a row for each.
+
+    `grid` maps parameter names to lists of values, and `fixed` to single values. `output`
+    (default `sweeps/<notebook stem>`) keeps the table and the executed notebooks, and its
+    finished points are reused. At most `jobs` points run at once, on this machine or on the
+    Dask cluster at `scheduler`.
+
+    A bad name or value raises ValueError before anything runs. A point that fails raises
+    nothing: see the columns `status` and `error`.
+    """
+    path = Path(notebook)
+    if not path.is_file():
+        raise ValueError(f"No notebook at {path}. Give its path from {Path.cwd()}.")
+    folder = Path("sweeps", path.stem) if output is None else Path(output).expanduser()
+    for figures in (Path("figures"), path.resolve().parent.parent / "figures"):
+        if folder.resolve().is_relative_to(figures.resolve()):
+            raise ValueError(f"{folder} is in figures/, which sweeps leave alone. Choose another.")
+    jobs = convert("jobs", jobs, Count | None)
+    content, library = read_notebook(path), library_digest()
+    try:
+        points = plan_points(content, grid, fixed or {}, library)
+    except ParameterError as error:
+        raise ParameterError(f"{path.name}: {error}") from None
+    missing = store.begin(folder, path.name, list(grid), points)
+    try:
+        if missing:
+            job = Job(nbformat.writes(content), library)
+            _run_missing(job, missing, len(points), folder, jobs, scheduler)
+    finally:
+        table = store.load_sweep(folder)
+        write_csv(table, folder / store.TABLE)
+    return table
+
+
+def _run_missing(
+    job: Job, points: list[Point], total: int, folder: Path, jobs: int | None, scheduler: str | None
+) -> None:
+    if scheduler is None:
+        outcomes = run_locally(job, points, jobs)
+    else:
+        from wcdlib.sweep.cluster import run_on_cluster  # Dask is optional
+
+        outcomes = run_on_cluster(job, points, jobs, scheduler)
+    bar = tqdm(desc="sweep", total=total, initial=total - len(points), unit="point", leave=False)
+    with bar, closing(outcomes):
+        for point, outcome in outcomes:
+            store.save(folder, point, outcome)
+            bar.update()

@@ -1,0 +1,105 @@
+"""The folder that holds a sweep; docs/sweeps.md specifies its format."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wcdlib.files import write_atomically
+from wcdlib.sweep.plan import Point
+from wcdlib.sweep.point import NOTEBOOK, Outcome
+from wcdlib.sweep.summary import write_json
+
+FORMAT, VERSION = "wcdlib-sweep", 1
+INDEX, TABLE, RECORD = "sweep.json", "table.csv", "point.json"
+_BOOKKEEPING = ["status", "error", "point"]
+
+
+def load_sweep(output: str | Path) -> pd.DataFrame:
+    """The table of a stored sweep, finished or not, written by this or any earlier release."""
+    folder = Path(output)
+    index = _read_index(folder)
+    varied = {name: f"parameter_{name}" if name in _BOOKKEEPING else name for name in index["grid"]}
+    taken = [*varied.values(), *_BOOKKEEPING]
+    rows = []
+    for point in index["points"]:
+        record = _read_record(folder, point["key"])
+        row = {column: point["parameters"][name] for name, column in varied.items()}
+        row |= {f"result_{k}" if k in taken else k: v for k, v in record["results"].items()}
+        row |= {"status": record["status"], "error": record["error"], "point": point["key"]}
+        rows.append({column: _cell(value) for column, value in row.items()})
+    table = pd.DataFrame(rows)
+    return table[[column for column in table if column not in _BOOKKEEPING] + _BOOKKEEPING]
+
+
+def begin(folder: Path, notebook: str, grid: list[str], points: list[Point]) -> list[Point]:
+    """Make the folder describe this sweep, and return the points that it still lacks."""
+    if (folder / INDEX).exists():
+        _read_index(folder)
+    elif folder.is_file() or (folder / TABLE).exists():
+        raise ValueError(f"{folder} holds something other than a sweep. Choose another output.")
+    folder.mkdir(parents=True, exist_ok=True)
+    # After a kill, no table is better than the table of an earlier grid.
+    (folder / TABLE).unlink(missing_ok=True)
+    listed = [{"key": point.key, "parameters": point.parameters} for point in points]
+    index = {"format": FORMAT, "version": VERSION, "notebook": notebook, "grid": grid}
+    write_json(folder / INDEX, index | {"points": listed})
+    return [
+        point
+        for point in points
+        if _read_record(folder, point.key)["status"] != "ok"
+        or not (folder / "points" / point.key / NOTEBOOK).is_file()
+    ]
+
+
+def save(folder: Path, point: Point, outcome: Outcome) -> None:
+    """Store a point's files, then the record that marks them as complete."""
+    home = folder / "points" / point.key
+    (home / RECORD).unlink(missing_ok=True)
+    shutil.rmtree(home, ignore_errors=True)
+    home.mkdir(parents=True, exist_ok=True)
+    for place, content in outcome.files.items():
+        (home / place).parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(home / place, content)
+    status = "failed" if outcome.error else "ok"
+    record = {"status": status, "error": outcome.error or "", "results": outcome.results}
+    write_json(home / RECORD, record)
+
+
+def _cell(value: Any) -> Any:
+    # As text, a list can be grouped and pivoted on.
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+
+
+def _read_index(folder: Path) -> dict[str, Any]:
+    path = folder / INDEX
+    if not path.is_file():
+        raise ValueError(f"{folder} holds no {INDEX}. Give the output folder of a sweep.")
+    index = _read_object(path)
+    if index.get("format") == FORMAT and index.get("version", VERSION) != VERSION:
+        raise ValueError(
+            f"{path} has format version {index['version']}, and this wcdlib reads up to "
+            f"{VERSION}. Upgrade wcdlib."
+        )
+    if index.get("format") != FORMAT or not {"version", "grid", "points"} <= set(index):
+        raise ValueError(
+            f"{path} is damaged or not a sweep's. Choose another output, or delete it and "
+            f"{TABLE} and run the sweep again: finished points are reused."
+        )
+    return index
+
+
+def _read_record(folder: Path, key: str) -> dict[str, Any]:
+    record = _read_object(folder / "points" / key / RECORD)
+    if {"status", "error", "results"} <= set(record):
+        return record
+    return {"status": "pending", "error": "", "results": {}}
+
+
+def _read_object(path: Path) -> dict[str, Any]:
+    try:
+        return {**json.loads(path.read_bytes())}
+    except (FileNotFoundError, ValueError, TypeError):
+        return {}
