@@ -1,6 +1,7 @@
 """Run a notebook over the grid of parameters in a YAML file, and gather one table."""
 
 import argparse
+import io
 import signal
 import sys
 from pathlib import Path
@@ -39,4 +40,6 @@ def main(arguments: list[str] | None = None) -> int:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the locale
     sys.exit(main())

@@ -79,5 +79,9 @@ def _check_workers(client: distributed.Client, library: str) -> None:
 def _run(job: Job, parameters: dict[str, Any], inputs: dict[str, bytes]) -> Outcome:
     worker = distributed.get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    # Dask cannot stop a running task; it only marks it once its client has gone.
-    return run_point(job, parameters, inputs, 1, lambda: task.state == "cancelled")
+
+    def abandoned() -> bool:
+        # Dask cannot stop a running task; it only marks it once its client has gone.
+        return task.state == "cancelled" or worker.status.name in ("closing", "closed")
+
+    return run_point(job, parameters, inputs, 1, abandoned)
