@@ -49,10 +49,11 @@ def solve_game(game: Game, threshold: float, start: np.ndarray | None = None) ->
 
     value = y[zero + n] ** 2 - y[zero : zero + n + 1] ** 2 if start is None else start
     reward, best = np.ones(n), Solution(0.0, value)
+    leaky = np.eye(n) * (1 + 1e-14)  # keeps a policy that never alarms from being singular
     for _ in range(12):
         for _ in range(30):
             moves, price = _best_reply(value, y, zero, offset, share, game.budget, reach)
-            before, value = value, np.append(np.linalg.solve(np.eye(n) - moves, reward), 0.0)
+            before, value = value, np.append(np.linalg.solve(leaky - moves, reward), 0.0)
             if np.abs(value - before).max() <= 1e-4 + 1e-12 * abs(value[0]):
                 break
         # Several detectors share one promise only if V is largest at the start.

@@ -15,7 +15,7 @@ def as_floats(data: Any, name: str) -> np.ndarray:
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise ValueError(f"{name} must hold numbers, not {data!r}; wcdlib.read_table reads a file")
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
     except ValueError:

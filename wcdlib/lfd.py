@@ -49,7 +49,9 @@ def solve_lfd(
     if x.shape[1] != y.shape[1]:
         raise ValueError(f"pre has {x.shape[1]} columns but post has {y.shape[1]}")
     refuse_oversize(x, y)
-    balls = Balls(*pool(x[m > 0], m[m > 0], y[v > 0], v[v > 0]), as_radii(radius), as_metric(metric))
+    balls = Balls(
+        *pool(x[m > 0], m[m > 0], y[v > 0], v[v > 0]), as_radii(radius), as_metric(metric)
+    )
     least = np.inf
     for lfd in _on_the_line(balls) if x.shape[1] == 1 else over_pairs(balls):
         if lfd.gap <= MAX_GAP:

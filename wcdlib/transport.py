@@ -100,7 +100,9 @@ def cone_minimum(
     """
     if apex.size == len(apex):
         z = np.ascontiguousarray(apex.ravel())
-        return line_cones(np.ascontiguousarray(points.ravel()), z, lipschitz(z, height, slope), slope)
+        return line_cones(
+            np.ascontiguousarray(points.ravel()), z, lipschitz(z, height, slope), slope
+        )
     result = np.empty(len(points))
     block = max(1, 2**20 // len(apex))
     for start in range(0, len(points), block):

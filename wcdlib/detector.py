@@ -1,0 +1,214 @@
+"""The detector: a robust CUSUM with scikit-learn's conventions."""
+
+import os
+import warnings
+from bisect import bisect
+from math import inf, log
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from . import report, storage
+from .columns import match_columns, one_observation
+from .cusum import advance
+from .detection import Detection
+from .model import Model, fit_model
+from .scenario import Recipe
+from .scores import DualScore
+
+
+class RobustCusum(BaseEstimator):
+    """A CUSUM on the least favourable distributions of two Wasserstein balls.
+
+    arl: the mean number of observations to a false alarm that the detector must reach.
+    radius: "auto", "cv", "bootstrap", a number, or (r1, r2). With a view, in the view's units.
+    threshold: "auto" (the smallest proven one; log(arl) for kernel and bins), "log", a number,
+        or a pre-change law or sample to tune on.
+    method: "dual", or the paper's "kernel" (with `bandwidth`) or "bins" (with `bins`).
+    metric: the distance between observations, as in `solve_lfd`.
+    view: how several columns are reduced: "auto", a scikit-learn estimator, or None.
+    autoregression: monitor the residuals of an autoregression of this order, or "auto".
+
+    >>> rng = np.random.default_rng(0)
+    >>> detector = RobustCusum().fit(rng.normal(0, 1, 100), rng.normal(2, 1, 100))
+    >>> stream = np.r_[rng.normal(0, 1, 200), rng.normal(2, 1, 20)]
+    >>> bool(200 <= detector.detect(stream).alarms[0] < 215)
+    True
+    """
+
+    scenario_: str | int | None
+    _state: list[float]
+    _past: np.ndarray
+    _warned: bool
+    _model: Model | None = None
+    _line: tuple[list[float], list[float], float, float, float] | None = None
+
+    def __init__(
+        self,
+        arl: float = 5000,
+        radius: str | float | tuple[float, float] = "auto",
+        *,
+        threshold: Any = "auto",
+        method: str = "dual",
+        bandwidth: str | float = "auto",
+        bins: int = 20,
+        metric: str = "euclidean",
+        view: Any = "auto",
+        autoregression: int | str = 0,
+    ) -> None:
+        self.arl = arl
+        self.radius = radius
+        self.threshold = threshold
+        self.method = method
+        self.bandwidth = bandwidth
+        self.bins = bins
+        self.metric = metric
+        self.view = view
+        self.autoregression = autoregression
+
+    def fit(self, pre: Any, post: Any) -> Self:
+        """Learn from a sample before the change and one after, or a mapping of named ones.
+
+        Sets `radius_` and `threshold_`, which for a mapping are dictionaries by name.
+        """
+        options = self.get_params(deep=False)
+        order = options.pop("autoregression")
+        return self._adopt(fit_model(pre, post, Recipe(**options), order))
+
+    def _adopt(self, model: Model) -> Self:
+        def each(field: str) -> Any:
+            values = [getattr(scenario, field) for scenario in model.scenarios]
+            return dict(zip(model.labels, values, strict=True)) if model.labels else values[0]
+
+        self._model, self.radius_, self.threshold_ = model, each("radius"), each("threshold")
+        first, self._line = model.scenarios[0], None
+        plain = model.width == 1 and not (
+            model.labels or first.view or model.autoregression.weights.size
+        )
+        if plain and isinstance(first.score, DualScore):
+            points, a = first.score.points[:, 0].tolist(), first.score.a.tolist()
+            self._line = (
+                [-inf, *points, inf],
+                [inf, *a, inf],
+                first.score.slope,
+                first.score.cap,
+                first.threshold,
+            )
+        return self.reset()
+
+    def _fitted(self) -> Model:
+        if self._model is None:
+            raise NotFittedError("this RobustCusum is not fitted yet; call fit(pre, post) first")
+        return self._model
+
+    def llr(self, x: Any) -> np.ndarray:
+        """The score of each row, with a column a scenario if `post` was a mapping.
+
+        A missing row scores NaN. With an autoregression, the first rows have no past and score 0.
+        """
+        model = self._fitted()
+        scores = model.scores(match_columns(x, "x", model.names, model.width))
+        scores[: len(model.autoregression.weights)] = 0.0
+        return scores if model.labels else scores[:, 0]
+
+    def detect(self, stream: Any) -> Detection:
+        """Run over a whole stream from a fresh start. The state of `update` is left alone."""
+        model = self._fitted()
+        rows = match_columns(stream, "stream", model.names, model.width)
+        statistic = model.scores(rows)
+        order = len(model.autoregression.weights)
+        skipped = int(np.isnan(statistic[order:]).any(axis=1).sum())
+        if skipped:
+            warnings.warn(
+                f"skipped {skipped} of the stream's {len(rows)} rows for missing values (NaN)"
+                + (f" in them or in the {order} before them" if order else "")
+                + "; positions still count them",
+                stacklevel=2,
+            )
+        events = advance(statistic, model.thresholds, np.zeros(len(model.scenarios)))
+        return Detection.build(model, stream, rows, statistic, events, skipped)
+
+    def update(self, x: Any) -> bool:
+        """Read one observation, and say whether it raises an alarm.
+
+        After an alarm, `scenario_` names its scenario. A refused observation changes nothing.
+        """
+        line = self._line
+        if line is None or not isinstance(x, _NUMBERS) or not -inf < x < inf:
+            return self._update_row(x)
+        # One number and the dual score: plain Python is faster here than any array call.
+        points, a, slope, cap, threshold = line
+        x = float(x)
+        i = bisect(points, x)
+        ratio = a[i - 1] + slope * (x - points[i - 1])
+        other = a[i] + slope * (points[i] - x)
+        if other < ratio:
+            ratio = other
+        state = self._state
+        s = log(ratio if ratio < cap else cap)
+        if state[0] > 0.0:
+            s += state[0]
+        if s >= threshold:
+            state[0] = 0.0
+            return True
+        state[0] = s
+        return False
+
+    def _update_row(self, x: Any) -> bool:
+        model = self._fitted()
+        row = one_observation(x, model.names, model.width)
+        scores, state = model.scores(row, self._past), np.array(self._state)
+        if not self._warned and np.isnan(row).any() and np.isnan(scores).any():
+            warnings.warn(
+                "skipped an observation with a missing value (NaN); "
+                "later ones are skipped without a warning",
+                stacklevel=3,
+            )
+            self._warned = True
+        events = advance(scores, model.thresholds, state)
+        self._state, self._past = state.tolist(), np.concatenate([self._past, row])[1:]
+        if len(events) and model.labels:
+            self.scenario_ = model.labels[events[0, 1]]
+        return len(events) > 0
+
+    def reset(self) -> Self:
+        """Forget what `update` has read, and keep what `fit` learned."""
+        model = self._fitted()
+        self._state = [0.0] * len(model.scenarios)
+        self._past = model.autoregression.no_past()
+        self._warned = False
+        self.scenario_ = None
+        return self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the detector and its running state as JSON, for `wcdlib.load`."""
+        saved = storage.Saved(
+            self.get_params(deep=False), self._fitted(), self._state, self._past, self.scenario_
+        )
+        storage.write(path, saved)
+
+    def summary(self) -> str:
+        """What is promised, under which assumptions, and what delay to expect."""
+        return report.as_text(report.describe(self._fitted()))
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        if self._model is None:
+            return {"text/plain": f"{self!r}, not fitted yet"}
+        return {"text/plain": self.summary(), "text/html": self._repr_html_()}
+
+    def _repr_html_(self) -> str:  # type: ignore[override]
+        unfitted = [("RobustCusum", "Not fitted yet.")]
+        return report.as_html(report.describe(self._model) if self._model else unfitted)
+
+
+_NUMBERS = (float, int, np.floating, np.integer)
+
+
+def load(path: str | os.PathLike[str]) -> RobustCusum:
+    """Read a detector that `RobustCusum.save` wrote, ready to go on where it stopped."""
+    saved = storage.read(path)
+    detector = RobustCusum(**saved.options)._adopt(saved.model)
+    detector._state, detector._past, detector.scenario_ = saved.state, saved.past, saved.scenario
+    return detector

@@ -1,0 +1,113 @@
+"""Three ways to turn the discrete LFDs into a score for any observation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .certificate import LFD, Dual
+from .checks import as_count, as_positive, as_sample
+from .lfd import solve_lfd
+from .transport import cone_minimum, distances
+
+
+@dataclass(frozen=True)
+class DualScore:
+    """log min(U, cap), with U(x) the least a[i] + slope * c(x, points[i]).
+
+    U has a mean of at most 1 under every law in the pre-change ball. The cap is the largest ratio
+    of the two LFDs. It costs nothing in the worst case, and limits what one wild reading can add.
+    """
+
+    points: np.ndarray
+    a: np.ndarray
+    slope: float
+    cap: float
+    metric: str
+
+    @classmethod
+    def from_dual(cls, dual: Dual) -> "DualScore":
+        a = cone_minimum(dual.x, dual.x, dual.a, dual.lambda1, dual.metric)
+        cap = float(max(np.exp(dual.b.max()), a.max()))
+        return cls(dual.x, a, dual.lambda1, cap, dual.metric)
+
+    def ratio(self, x: np.ndarray) -> np.ndarray:
+        u = cone_minimum(np.asarray(x, float), self.points, self.a, self.slope, self.metric)
+        return np.minimum(u, self.cap, out=u)
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        u = self.ratio(x)
+        return np.log(u, out=u)
+
+
+@dataclass(frozen=True)
+class KernelScore:
+    """The log ratio of the two LFDs after each is smoothed by a Gaussian kernel."""
+
+    points: np.ndarray
+    weights: np.ndarray
+    bandwidth: float
+
+    @classmethod
+    def from_lfd(cls, lfd: LFD, bandwidth: float) -> "KernelScore":
+        weights = np.stack([lfd.pre_weights, lfd.post_weights], axis=1)
+        # What is left on a point that both laws have emptied is the solver's rounding.
+        kept = weights.max(axis=1) > 1e-5 / len(weights)
+        points = lfd.support.reshape(len(weights), -1)
+        return cls(points[kept], weights[kept].clip(1e-300), as_positive(bandwidth, "bandwidth"))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        centre = self.points.mean(axis=0)
+        points = (self.points - centre) / self.bandwidth
+        # This far out the nearest point decides alone, and squares still keep their digits.
+        far = 1e6 + 2 * np.abs(points).max()
+        x = np.clip(
+            np.reshape(x, (len(x), len(centre))) - centre, *np.r_[-far, far] * self.bandwidth
+        )
+        scores = np.empty(len(x))
+        block = max(1, 2**16 // len(points))
+        for start in range(0, len(x), block):
+            log_kernel = -0.5 * distances(x[start : start + block] / self.bandwidth, points) ** 2
+            log_kernel -= log_kernel.max(axis=1, keepdims=True)
+            density = np.log(np.exp(log_kernel.clip(-700)) @ self.weights)
+            scores[start : start + block] = density[:, 1] - density[:, 0]
+        return scores
+
+
+@dataclass(frozen=True)
+class BinnedScore:
+    """One score for each bin of the line. A value on an edge belongs to the bin below it."""
+
+    edges: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def from_samples(
+        cls, pre: Any, post: Any, radius: float | tuple[float, float], bins: int
+    ) -> "BinnedScore":
+        """Bin both samples, then solve for the LFDs of the two histograms.
+
+        Moving mass between bins costs the distance between their centres, and a bin's centre is
+        the mean of the training values in it. A bin with no post-change value takes its ratio
+        from the dual, which equals the LFDs' ratio wherever that is defined and is never zero.
+        """
+        x, y = as_sample(pre, "pre"), as_sample(post, "post")
+        if x.shape[1] != 1 or y.shape[1] != 1:
+            raise ValueError("binning needs one column; use the dual or the kernel score")
+        x, y = x[:, 0], y[:, 0]
+        edges = equal_mass_edges(x, y, bins)
+        in_x, in_y = np.searchsorted(edges, x), np.searchsorted(edges, y)
+        both = np.r_[in_x, in_y]
+        centres = np.bincount(both, np.r_[x, y]) / np.bincount(both)
+        lfd = solve_lfd(centres[in_x], centres[in_y], radius)
+        return cls(edges, DualScore.from_dual(lfd.dual)(centres))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self.values[np.searchsorted(self.edges, np.ravel(x))]
+
+
+def equal_mass_edges(pre: np.ndarray, post: np.ndarray, bins: int) -> np.ndarray:
+    """Inner edges at the quantiles of `pre`. A bin with no training value joins its neighbour."""
+    edges = np.unique(np.quantile(pre, np.arange(1, as_count(bins, "bins", 2)) / bins))
+    used = np.unique(np.searchsorted(edges, np.r_[pre, post]))
+    return edges[used[:-1]]
