@@ -27,6 +27,14 @@ class Dual:
     metric: str
     value: float
 
+    def upper(self, points: np.ndarray) -> np.ndarray:
+        """U, the largest ratio that the dual allows. Its mean is at most 1 in the first ball."""
+        return cone_minimum(points, self.x, self.a, self.lambda1, self.metric)
+
+    def lower(self, points: np.ndarray) -> np.ndarray:
+        """l, the smallest score whose mean is at least `value` throughout the second ball."""
+        return -cone_minimum(points, self.y, -self.b, self.lambda2, self.metric)
+
 
 @dataclass(frozen=True)
 class LFD:

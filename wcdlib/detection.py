@@ -23,7 +23,7 @@ class Detection:
     starts: where each alarm's climb began, which estimates the change point.
     scenarios: each alarm's scenario, or None without named scenarios.
     index: the stream's index, or its positions.
-    skipped: how many rows a missing value kept from being scored.
+    skipped: how many rows had a missing value.
     """
 
     statistic: Any
@@ -53,6 +53,7 @@ class Detection:
         elif labelled:
             statistic = pd.Series(statistic, index, name="statistic", copy=False)
         alarms, which, starts = events.T
+        starts = (starts - model.filter.block + 1).clip(0)
         scenarios = [model.labels[k] if model.labels else None for k in which]
         return cls(statistic, alarms, starts, scenarios, index, skipped, _rows=rows, _model=model)
 

@@ -3,7 +3,7 @@
 import os
 import warnings
 from bisect import bisect
-from math import inf, log
+from math import log
 from typing import Any, Self
 
 import numpy as np
@@ -14,9 +14,11 @@ from . import report, storage
 from .columns import match_columns, one_observation
 from .cusum import advance
 from .detection import Detection
+from .dual_score import LineScore
 from .model import Model, fit_model
 from .scenario import Recipe
-from .scores import DualScore
+
+_NUMBERS = (float, int, np.floating, np.integer)
 
 
 class RobustCusum(BaseEstimator):
@@ -30,6 +32,7 @@ class RobustCusum(BaseEstimator):
     metric: the distance between observations, as in `solve_lfd`.
     view: how several columns are reduced: "auto", a scikit-learn estimator, or None.
     autoregression: monitor the residuals of an autoregression of this order, or "auto".
+    block: monitor the means of this many consecutive rows. `arl` still counts rows.
 
     >>> rng = np.random.default_rng(0)
     >>> detector = RobustCusum().fit(rng.normal(0, 1, 100), rng.normal(2, 1, 100))
@@ -43,7 +46,7 @@ class RobustCusum(BaseEstimator):
     _past: np.ndarray
     _warned: bool
     _model: Model | None = None
-    _line: tuple[list[float], list[float], float, float, float] | None = None
+    _line: tuple[list[float], list[list[float]], float] | None = None
 
     def __init__(
         self,
@@ -57,6 +60,7 @@ class RobustCusum(BaseEstimator):
         metric: str = "euclidean",
         view: Any = "auto",
         autoregression: int | str = 0,
+        block: int = 1,
     ) -> None:
         self.arl = arl
         self.radius = radius
@@ -67,6 +71,7 @@ class RobustCusum(BaseEstimator):
         self.metric = metric
         self.view = view
         self.autoregression = autoregression
+        self.block = block
 
     def fit(self, pre: Any, post: Any) -> Self:
         """Learn from a sample before the change and one after, or a mapping of named ones.
@@ -74,8 +79,8 @@ class RobustCusum(BaseEstimator):
         Sets `radius_` and `threshold_`, which for a mapping are dictionaries by name.
         """
         options = self.get_params(deep=False)
-        order = options.pop("autoregression")
-        return self._adopt(fit_model(pre, post, Recipe(**options), order))
+        block, order = options.pop("block"), options.pop("autoregression")
+        return self._adopt(fit_model(pre, post, Recipe(**options), block, order))
 
     def _adopt(self, model: Model) -> Self:
         def each(field: str) -> Any:
@@ -84,18 +89,9 @@ class RobustCusum(BaseEstimator):
 
         self._model, self.radius_, self.threshold_ = model, each("radius"), each("threshold")
         first, self._line = model.scenarios[0], None
-        plain = model.width == 1 and not (
-            model.labels or first.view or model.autoregression.weights.size
-        )
-        if plain and isinstance(first.score, DualScore):
-            points, a = first.score.points[:, 0].tolist(), first.score.a.tolist()
-            self._line = (
-                [-inf, *points, inf],
-                [inf, *a, inf],
-                first.score.slope,
-                first.score.cap,
-                first.threshold,
-            )
+        plain = model.width == 1 and model.filter.idle and not (model.labels or first.view)
+        if plain and isinstance(first.score, LineScore):
+            self._line = first.score.knots.tolist(), first.score.pieces.tolist(), first.threshold
         return self.reset()
 
     def _fitted(self) -> Model:
@@ -106,25 +102,24 @@ class RobustCusum(BaseEstimator):
     def llr(self, x: Any) -> np.ndarray:
         """The score of each row, with a column a scenario if `post` was a mapping.
 
-        A missing row scores NaN. With an autoregression, the first rows have no past and score 0.
+        A missing row scores NaN. A row that leaves a block unfinished, or lacks the past that an
+        autoregression needs, scores 0.
         """
         model = self._fitted()
-        scores = model.scores(match_columns(x, "x", model.names, model.width))
-        scores[: len(model.autoregression.weights)] = 0.0
+        rows = match_columns(x, "x", model.names, model.width)
+        scores = model.scores(rows, model.filter.no_past())[0]
+        scores[np.isnan(scores) & ~model.missing(rows)[:, None]] = 0.0
         return scores if model.labels else scores[:, 0]
 
     def detect(self, stream: Any) -> Detection:
         """Run over a whole stream from a fresh start. The state of `update` is left alone."""
         model = self._fitted()
         rows = match_columns(stream, "stream", model.names, model.width)
-        statistic = model.scores(rows)
-        order = len(model.autoregression.weights)
-        skipped = int(np.isnan(statistic[order:]).any(axis=1).sum())
-        if skipped:
+        statistic = model.scores(rows, model.filter.no_past())[0]
+        if skipped := int(np.count_nonzero(model.missing(rows))):
             warnings.warn(
-                f"skipped {skipped} of the stream's {len(rows)} rows for missing values (NaN)"
-                + (f" in them or in the {order} before them" if order else "")
-                + "; positions still count them",
+                f"skipped {skipped} of the stream's {len(rows)} rows for missing values (NaN); "
+                "positions still count them",
                 stacklevel=2,
             )
         events = advance(statistic, model.thresholds, np.zeros(len(model.scenarios)))
@@ -135,19 +130,17 @@ class RobustCusum(BaseEstimator):
 
         After an alarm, `scenario_` names its scenario. A refused observation changes nothing.
         """
-        line = self._line
-        if line is None or not isinstance(x, _NUMBERS) or not -inf < x < inf:
-            return self._update_row(x)
         # One number and the dual score: plain Python is faster here than any array call.
-        points, a, slope, cap, threshold = line
-        x = float(x)
-        i = bisect(points, x)
-        ratio = a[i - 1] + slope * (x - points[i - 1])
-        other = a[i] + slope * (points[i] - x)
-        if other < ratio:
-            ratio = other
-        state = self._state
-        s = log(ratio if ratio < cap else cap)
+        if type(x) is not float:
+            if not isinstance(x, _NUMBERS):
+                return self._update_row(x)
+            x = float(x)
+        line = self._line
+        if line is None or not -1e300 < x < 1e300:
+            return self._update_row(x)
+        knots, pieces, threshold = line
+        left, ratio, slope = pieces[bisect(knots, x)]
+        s, state = log(ratio + slope * (x - left)), self._state
         if state[0] > 0.0:
             s += state[0]
         if s >= threshold:
@@ -159,8 +152,8 @@ class RobustCusum(BaseEstimator):
     def _update_row(self, x: Any) -> bool:
         model = self._fitted()
         row = one_observation(x, model.names, model.width)
-        scores, state = model.scores(row, self._past), np.array(self._state)
-        if not self._warned and np.isnan(row).any() and np.isnan(scores).any():
+        (scores, past), state = model.scores(row, self._past), np.array(self._state)
+        if not self._warned and model.missing(row)[0]:
             warnings.warn(
                 "skipped an observation with a missing value (NaN); "
                 "later ones are skipped without a warning",
@@ -168,7 +161,7 @@ class RobustCusum(BaseEstimator):
             )
             self._warned = True
         events = advance(scores, model.thresholds, state)
-        self._state, self._past = state.tolist(), np.concatenate([self._past, row])[1:]
+        self._state, self._past = state.tolist(), past
         if len(events) and model.labels:
             self.scenario_ = model.labels[events[0, 1]]
         return len(events) > 0
@@ -177,7 +170,7 @@ class RobustCusum(BaseEstimator):
         """Forget what `update` has read, and keep what `fit` learned."""
         model = self._fitted()
         self._state = [0.0] * len(model.scenarios)
-        self._past = model.autoregression.no_past()
+        self._past = model.filter.no_past()
         self._warned = False
         self.scenario_ = None
         return self
@@ -201,9 +194,6 @@ class RobustCusum(BaseEstimator):
     def _repr_html_(self) -> str:  # type: ignore[override]
         unfitted = [("RobustCusum", "Not fitted yet.")]
         return report.as_html(report.describe(self._model) if self._model else unfitted)
-
-
-_NUMBERS = (float, int, np.floating, np.integer)
 
 
 def load(path: str | os.PathLike[str]) -> RobustCusum:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .autoregression import Autoregression, serial_correlation
-from .checks import as_rows
+from .checks import as_count, as_rows
 from .columns import column_names, complete, match_columns, warn_of_missing
+from .dependence import Filter, serial_correlation
 from .scenario import Recipe, Scenario, fit_scenario
 
-BLOCK = 2**16
+CHUNK = 2**16
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,14 @@ class Model:
     tuning: str
     automatic_radius: bool
     names: list[str] | None
-    autoregression: Autoregression
+    filter: Filter
     labels: list[str | int] | None
     scenarios: list[Scenario]
     cautions: list[str]
 
     @property
     def width(self) -> int:
-        return len(self.autoregression.centre)
+        return len(self.filter.centre)
 
     @property
     def thresholds(self) -> np.ndarray:
@@ -40,43 +40,57 @@ class Model:
     @property
     def proven_arl(self) -> float:
         """The joint bound: K CUSUMs that each reach K times an ARL reach it together."""
-        return min(scenario.bound for scenario in self.scenarios) / len(self.scenarios)
+        least = min(scenario.bound for scenario in self.scenarios)
+        return least * self.filter.block / len(self.scenarios)
 
-    def scores(self, rows: np.ndarray, past: np.ndarray | None = None) -> np.ndarray:
-        """Shape (n, scenarios), NaN where a row cannot be scored. Works through it in blocks."""
-        order = len(self.autoregression.weights)
-        out = np.empty((len(rows), len(self.scenarios)))
-        for start in range(0, len(rows), BLOCK):
-            before = rows[start - order : start] if start else past
-            block = self.autoregression.residuals(rows[start : start + BLOCK], before)
+    def scores(self, rows: np.ndarray, past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Scores of shape (n, scenarios), NaN where a row has none, and the filter's new past."""
+        out = np.full((len(rows), len(self.scenarios)), np.nan)
+        for start in range(0, len(rows), CHUNK):
+            values, ends, past = self.filter.apply(rows[start : start + CHUNK], past)
             for k, scenario in enumerate(self.scenarios):
-                out[start : start + BLOCK, k] = scenario.llr(block)
-        return out
+                out[start : start + CHUNK][ends, k] = scenario.llr(values)
+        return out, past
+
+    def missing(self, rows: np.ndarray) -> np.ndarray:
+        """Which rows lack a value that some scenario reads."""
+        used = np.zeros(self.width, bool)
+        for scenario in self.scenarios:
+            used[scenario.columns] = True
+        return (np.isnan(rows) & used).any(axis=1)
 
 
-def fit_model(pre: Any, post: Any, recipe: Recipe, order: int | str) -> Model:
+def fit_model(pre: Any, post: Any, recipe: Recipe, block: int, order: int | str) -> Model:
+    if as_count(block, "block") > 1 and recipe.arl < 2 * block:
+        raise ValueError(
+            f"arl={recipe.arl:g} counts observations, and must span two blocks of {block}"
+        )
     names, rows = column_names(pre), as_rows(pre, "pre")
     warn_of_missing(rows, "pre")
     labels = _labels(post) if isinstance(post, Mapping) else None
     samples = list(post.values()) if labels else [post]
-    autoregression = Autoregression.fit(rows, order)
+    sieve = Filter.fit(rows, int(block), order)
+
+    def filtered(given: np.ndarray, name: str) -> np.ndarray:
+        values = complete(sieve.apply(given, sieve.no_past())[0])
+        if not len(values):
+            raise ValueError(f"{name} needs {(sieve.order + 1) * block} consecutive complete rows")
+        return values
 
     def prepare(data: Any, name: str) -> np.ndarray:
         given = match_columns(data, name, names, rows.shape[1])
         warn_of_missing(given, name)
-        residuals = complete(autoregression.residuals(given))
-        if not len(residuals):
-            lags = len(autoregression.weights)
-            raise ValueError(f"{name} needs more than {lags} consecutive complete rows")
-        return residuals
+        return filtered(given, name)
 
-    x, law = complete(autoregression.residuals(rows)), recipe.threshold
+    x, law = filtered(rows, "pre"), recipe.threshold
     if recipe.tuning == "tuned" and not hasattr(law, "rvs"):
         law = prepare(law, "the threshold sample")
-    elif recipe.tuning == "tuned" and (rows.shape[1] > 1 or len(autoregression.weights)):
-        raise ValueError("with several columns or an autoregression, tune threshold on a sample")
+    elif recipe.tuning == "tuned" and (rows.shape[1] > 1 or not sieve.idle):
+        raise ValueError(
+            "with several columns, blocks or an autoregression, tune threshold on a sample"
+        )
 
-    cautions = _cautions_on_sample(x, len(autoregression.weights), isinstance(recipe.radius, str))
+    cautions = _cautions_on_sample(x, sieve, isinstance(recipe.radius, str))
     for caution in cautions:
         warnings.warn(caution, stacklevel=3)
     scenarios = []
@@ -84,7 +98,7 @@ def fit_model(pre: Any, post: Any, recipe: Recipe, order: int | str) -> Model:
         name = f"post[{labels[k]!r}]" if labels else "post"
         y = prepare(sample, name)
         try:
-            scenarios.append(fit_scenario(x, y, recipe, recipe.arl * len(samples), law))
+            scenarios.append(fit_scenario(x, y, recipe, recipe.arl * len(samples) / block, law))
         except ValueError as error:
             if labels:
                 raise ValueError(f"scenario {labels[k]!r}: {error}") from error
@@ -101,7 +115,7 @@ def fit_model(pre: Any, post: Any, recipe: Recipe, order: int | str) -> Model:
         recipe.tuning,
         automatic,
         names,
-        autoregression,
+        sieve,
         labels,
         scenarios,
         cautions,
@@ -117,14 +131,15 @@ def _labels(post: Mapping[Any, Any]) -> list[str | int]:
     return labels
 
 
-def _cautions_on_sample(x: np.ndarray, order: int, automatic: bool) -> list[str]:
+def _cautions_on_sample(x: np.ndarray, sieve: Filter, automatic: bool) -> list[str]:
     cautions = []
     if correlation := serial_correlation(x):
-        what = "autoregression's residuals are still" if order else "pre-change sample is"
+        what = "pre-change sample is" if sieve.idle else "filtered pre-change sample is still"
         remedy = (
-            "try a higher autoregression order, or keep only every k-th row"
-            if order
-            else 'pass autoregression="auto" to monitor the residuals of an autoregression'
+            'pass autoregression="auto" for slowly varying noise, or block=k to average k rows '
+            "of a rhythmic signal"
+            if sieve.idle
+            else "try a longer block or a higher autoregression order"
         )
         cautions.append(
             f"the {what} autocorrelated ({correlation:.2f}), but the guarantee assumes "

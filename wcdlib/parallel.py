@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 
@@ -14,6 +15,7 @@ def thread_map(
     """`function` of each item, in order. NUMBA_NUM_THREADS sets the default number of threads."""
     pool = ThreadPoolExecutor(threads or numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
     try:
-        return list(tqdm(pool.map(function, items), label, len(items), leave=False, delay=2))
+        with threadpool_limits(1, "blas"):  # the cores are taken, and sums keep their order
+            return list(tqdm(pool.map(function, items), label, len(items), leave=False, delay=2))
     finally:
         pool.shutdown(cancel_futures=True)

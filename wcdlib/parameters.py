@@ -35,6 +35,16 @@ NonNegative = Annotated[float, Range(0, math.inf, "a finite number, 0 or more")]
 Fraction = Annotated[float, Range(0, 1, "a number from 0 to 1")]
 Arl = Annotated[float, Range(2, 1e9, "a number from 2 to 1e9")]
 
+# Unions get names because papermill cannot parse "|" in a parameter's line, and warns.
+Files = str | list[str]
+Radius = Literal["auto", "cv", "bootstrap"] | Positive | list[Positive]
+Order = Literal["auto"] | Annotated[int, Range(0, math.inf, "a whole number, 0 or more")]
+OptionalText = str | None
+OptionalNames = list[str] | None
+OptionalFlag = bool | None
+OptionalRow = Count | bool | None
+OptionalSheet = int | str | None
+
 _TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 

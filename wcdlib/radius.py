@@ -8,13 +8,13 @@ margin, and it must cover what sampling error can add.
 import numpy as np
 
 from .certificate import Balls
+from .dual_score import ConeScore, dual_score
 from .lfd import OverlapError, line_dual, solve_lfd
-from .scores import DualScore
 from .transport import line_distance, pool, wasserstein
 
 RULES = ("auto", "cv", "bootstrap")
 # Chosen on simulated laws so that about nine draws in ten reach the ARL; see notebook 08.
-DISTANCE_WEIGHT, NOISE_WEIGHT = 0.6, 0.45
+DISTANCE_WEIGHT, NOISE_WEIGHT = 0.57, 0.5
 LARGEST_SHARE = 0.95
 
 
@@ -62,7 +62,7 @@ def _post_radius(r1: float, distance: float, n: int) -> float:
 
 
 def _margin(x: np.ndarray, y: np.ndarray, distance: float) -> float:
-    """Solve r1 = 0.6 (mean bootstrap distance) + 0.45 (standard error of U) / lambda1.
+    """Solve r1 = 0.57 (mean bootstrap distance) + 0.5 (standard error of U) / lambda1.
 
     The first term pays for fitting U to the sample's accidents. The second is taken under the
     pre-change LFD, so it allows for a tail that the sample happened to miss.
@@ -72,12 +72,12 @@ def _margin(x: np.ndarray, y: np.ndarray, distance: float) -> float:
     below = np.arange(1, n) / n
     bootstrap = np.sqrt(2 / np.pi / n) * np.sum(np.sqrt(below * (1 - below)) * np.diff(x[:, 0]))
     r1 = DISTANCE_WEIGHT * bootstrap + NOISE_WEIGHT**2 * distance / n
-    for _ in range(5):
+    for _ in range(6):
         if r1 >= LARGEST_SHARE * distance:
             break
         balls = Balls(support, m, v, (r1, _post_radius(r1, distance, len(y))), "euclidean")
         dual, multipliers = line_dual(balls, 1e-8)
-        variance = np.sum(multipliers[:, 4] * DualScore.from_dual(dual).ratio(support)) - 1
+        variance = np.sum(multipliers[:, 4] * ConeScore.from_dual(dual).ratio(support)) - 1
         noise = np.sqrt(max(variance, 0) / n) / dual.lambda1
         r1 = DISTANCE_WEIGHT * bootstrap + NOISE_WEIGHT * noise
     return r1
@@ -105,7 +105,7 @@ def _cross_validate(x: np.ndarray, y: np.ndarray, distance: float, metric: str) 
                 return False
             r = min(r1, LARGEST_SHARE * gap)
             dual = solve_lfd(train, y, (r, _post_radius(r, gap, len(y))), metric).dual
-            ratios.append(DualScore.from_dual(dual).ratio(held))
+            ratios.append(dual_score(dual, train, y, r)[0].ratio(held))
         u = np.concatenate(ratios)
         return bool(u.mean() + 1.28 * u.std(ddof=1) / np.sqrt(len(u)) <= 1)
 

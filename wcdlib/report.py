@@ -20,7 +20,9 @@ def describe(model: Model) -> Sections:
     labels = [f"{label}: " for label in model.labels] if model.labels else [""]
     named = list(zip(labels, model.scenarios, strict=True))
     delays = "; ".join(
-        f"{name}about {rounded(s.delay)} observations" if s.delay < 1e12 else f"{name}no alarm"
+        f"{name}about {rounded(s.delay * model.filter.block)} observations"
+        if s.delay < 1e12
+        else f"{name}no alarm"
         for name, s in named
     )
     settings = "; ".join(
@@ -61,8 +63,10 @@ def _promise(model: Model) -> str:
 
 
 def _assumption(model: Model) -> str:
-    order = len(model.autoregression.weights)
-    what = f"the residuals of an order-{order} autoregression" if order else "the observations"
+    sieve = model.filter
+    what = f"the means of blocks of {sieve.block} rows" if sieve.block > 1 else "the observations"
+    if sieve.order:
+        what = f"the residuals of an order-{sieve.order} autoregression of {what}"
     centres = min(scenario.centres for scenario in model.scenarios)
     viewed = any(scenario.view for scenario in model.scenarios)
     text = (
@@ -82,7 +86,7 @@ def false_alarm_odds(length: int, arl: float) -> str:
     """The run to a false alarm is close to exponential, which gives its chance in a stream."""
     chance = -np.expm1(-length / arl)
     expected = rounded(length / arl) if length >= 10 * arl else f"{length / arl:.2g}"
-    percent = "under 0.1%" if chance < 0.001 else f"about {100 * chance:.3g}%"
+    percent = "under 0.1%" if chance < 0.001 else f"about {100 * chance:.{0 if chance >= 0.01 else 1}f}%"
     return (
         f"At an ARL of {arl:,.0f}, {length:,} observations with no change raise {expected} "
         f"false alarms on average, and the chance of at least one is {percent}."

@@ -7,16 +7,17 @@ import numpy as np
 
 from .adversary import Game, solve_game
 from .checks import as_arl, as_count, as_positive, as_radii
+from .dual_score import ConeScore, LineScore, dual_score
 from .lfd import refuse_oversize, solve_lfd
 from .markov import lattice_curve
 from .radius import RULES, choose_radii, could_be_one_law
 from .runlength import calibrate_threshold
-from .scores import BinnedScore, DualScore, KernelScore
+from .scores import BinnedScore, KernelScore
 from .thresholds import proven_threshold
 from .transport import as_metric
 from .views import MAX_COLUMNS, View, distinct_columns, learn_view
 
-FittedScore = DualScore | KernelScore | BinnedScore
+FittedScore = LineScore | ConeScore | KernelScore | BinnedScore
 
 
 @dataclass(frozen=True)
@@ -103,11 +104,7 @@ def fit_scenario(
     radius = (
         choose_radii(x, y, recipe.radius, recipe.metric) if automatic else as_radii(recipe.radius)
     )
-    score = _fit_score(x, y, radius, recipe)
-    game = None
-    if isinstance(score, DualScore):
-        game = Game(score.ratio(x), np.full(len(x), 1 / len(x)), score.slope * radius[0], score.cap)
-
+    score, game = _fit_score(x, y, radius, recipe)
     if game and recipe.tuning == "proven":
         threshold, bound = proven_threshold(game, arl), arl
     else:
@@ -153,15 +150,14 @@ def _reduce(
 
 def _fit_score(
     x: np.ndarray, y: np.ndarray, radius: tuple[float, float], recipe: Recipe
-) -> FittedScore:
+) -> tuple[FittedScore, Game | None]:
     if recipe.method == "bins":
-        return BinnedScore.from_samples(x, y, radius, recipe.bins)
+        return BinnedScore.from_samples(x, y, radius, recipe.bins), None
     lfd = solve_lfd(x, y, radius, recipe.metric)
     if recipe.method == "dual":
-        return DualScore.from_dual(lfd.dual)
-    if isinstance(recipe.bandwidth, str):  # Scott's rule
-        both = np.concatenate([x, y])
-        return KernelScore.from_lfd(
-            lfd, both.std(axis=0).mean() * len(both) ** (-1 / (4 + x.shape[1]))
-        )
-    return KernelScore.from_lfd(lfd, recipe.bandwidth)
+        return dual_score(lfd.dual, x, y, radius[0])
+    both = np.concatenate([x, y])
+    scott = both.std(axis=0).mean() * len(both) ** (-1 / (4 + x.shape[1]))
+    return KernelScore.from_lfd(
+        lfd, scott if recipe.bandwidth == "auto" else recipe.bandwidth
+    ), None

@@ -1,43 +1,14 @@
-"""Three ways to turn the discrete LFDs into a score for any observation."""
+"""The paper's two ways to turn the discrete LFDs into a score for any observation."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .certificate import LFD, Dual
+from .certificate import LFD
 from .checks import as_count, as_positive, as_sample
 from .lfd import solve_lfd
-from .transport import cone_minimum, distances
-
-
-@dataclass(frozen=True)
-class DualScore:
-    """log min(U, cap), with U(x) the least a[i] + slope * c(x, points[i]).
-
-    U has a mean of at most 1 under every law in the pre-change ball. The cap is the largest ratio
-    of the two LFDs. It costs nothing in the worst case, and limits what one wild reading can add.
-    """
-
-    points: np.ndarray
-    a: np.ndarray
-    slope: float
-    cap: float
-    metric: str
-
-    @classmethod
-    def from_dual(cls, dual: Dual) -> "DualScore":
-        a = cone_minimum(dual.x, dual.x, dual.a, dual.lambda1, dual.metric)
-        cap = float(max(np.exp(dual.b.max()), a.max()))
-        return cls(dual.x, a, dual.lambda1, cap, dual.metric)
-
-    def ratio(self, x: np.ndarray) -> np.ndarray:
-        u = cone_minimum(np.asarray(x, float), self.points, self.a, self.slope, self.metric)
-        return np.minimum(u, self.cap, out=u)
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        u = self.ratio(x)
-        return np.log(u, out=u)
+from .transport import distances
 
 
 @dataclass(frozen=True)
@@ -100,7 +71,7 @@ class BinnedScore:
         both = np.r_[in_x, in_y]
         centres = np.bincount(both, np.r_[x, y]) / np.bincount(both)
         lfd = solve_lfd(centres[in_x], centres[in_y], radius)
-        return cls(edges, DualScore.from_dual(lfd.dual)(centres))
+        return cls(edges, np.log(lfd.dual.upper(centres)))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.values[np.searchsorted(self.edges, np.ravel(x))]

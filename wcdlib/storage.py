@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from .autoregression import Autoregression
 from .columns import match_columns
+from .dependence import Filter
+from .dual_score import ConeScore, LineScore
 from .files import write_atomically
 from .model import Model
 from .scenario import Scenario
-from .scores import BinnedScore, DualScore, KernelScore
+from .scores import BinnedScore, KernelScore
 from .views import EstimatorView, GaussianView
 
 FORMAT, VERSION = "wcdlib detector", 1
@@ -36,10 +37,11 @@ class Saved:
 _KINDS: dict[str, Any] = {
     "detector": Saved,
     "model": Model,
-    "autoregression": Autoregression,
+    "filter": Filter,
     "scenario": Scenario,
     "gaussian view": GaussianView,
-    "dual score": DualScore,
+    "line score": LineScore,
+    "cone score": ConeScore,
     "kernel score": KernelScore,
     "binned score": BinnedScore,
 }

@@ -99,10 +99,9 @@ def cone_minimum(
     On the line, `apex` must be sorted.
     """
     if apex.size == len(apex):
-        z = np.ascontiguousarray(apex.ravel())
-        return line_cones(
-            np.ascontiguousarray(points.ravel()), z, lipschitz(z, height, slope), slope
-        )
+        x, z = points.ravel(), np.ascontiguousarray(apex.ravel())
+        height, right = _lipschitz(z, height, slope), np.searchsorted(z, x).clip(max=len(z) - 1)
+        return np.minimum(*(height[k] + slope * np.abs(x - z[k]) for k in (right, right - 1)))
     result = np.empty(len(points))
     block = max(1, 2**20 // len(apex))
     for start in range(0, len(points), block):
@@ -112,34 +111,11 @@ def cone_minimum(
 
 
 @numba.njit(cache=True, nogil=True)
-def lipschitz(z: np.ndarray, height: np.ndarray, slope: float) -> np.ndarray:
+def _lipschitz(z: np.ndarray, height: np.ndarray, slope: float) -> np.ndarray:
     """The largest function on sorted z that is below `height` and no steeper than `slope`."""
     out = height.copy()
     for k in range(1, len(z)):
         out[k] = min(out[k], out[k - 1] + slope * (z[k] - z[k - 1]))
     for k in range(len(z) - 2, -1, -1):
         out[k] = min(out[k], out[k + 1] + slope * (z[k + 1] - z[k]))
-    return out
-
-
-@numba.njit(cache=True, nogil=True)
-def line_cones(x: np.ndarray, z: np.ndarray, height: np.ndarray, slope: float) -> np.ndarray:
-    """`cone_minimum` for heights that are already Lipschitz: two neighbours decide."""
-    out = np.empty(len(x))
-    left = np.zeros(256, np.int64)
-    # Searching a block of points in step keeps the processor free of mispredicted branches.
-    for start in range(0, len(x), 256):
-        block = x[start : start + 256]
-        left[:] = 0
-        size = len(z)
-        while size > 1:
-            half = size // 2
-            for t in range(len(block)):
-                left[t] += half * (z[left[t] + half] <= block[t])
-            size -= half
-        for t in range(len(block)):
-            i, j = left[t], min(left[t] + 1, len(z) - 1)
-            out[start + t] = min(
-                height[i] + slope * abs(block[t] - z[i]), height[j] + slope * abs(block[t] - z[j])
-            )
     return out

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ def gaussian_shift(m: float) -> Change:
     return Change(stats.norm(), stats.norm(m))
 
 
+@cache
 def with_uniform_noise(mean: float, epsilon: float) -> Any:
     """The law of N(mean, 1) plus independent uniform noise on [-epsilon, 0]."""
     if epsilon == 0:
@@ -50,6 +52,15 @@ def with_uniform_noise(mean: float, epsilon: float) -> Any:
         lambda x: (integral(x - mean + epsilon) - integral(x - mean)) / epsilon,
         mean - epsilon - 7,
         mean + 7,
+    )
+
+
+def with_outliers(z: float, share: float) -> Any:
+    """N(0, 1), with a share of its readings replaced by values close to z."""
+    return tabulated(
+        lambda x: (1 - share) * stats.norm.cdf(x) + share * stats.norm.cdf(x, z, 0.01),
+        -7,
+        max(z, 6) + 1,
     )
 
 

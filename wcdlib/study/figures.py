@@ -1,0 +1,108 @@
+"""One look for every figure, and saving a figure with its numbers."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from ..files import write_atomically
+from ..plotting import STYLE
+from ..tables import write_csv
+
+PRE, POST = "#0072B2", "#D55E00"
+COLOURS = {
+    "exact CUSUM": "#000000",
+    "GLR": "#E69F00",
+    "kernel": "#56B4E9",
+    "bins": "#CC79A7",
+    "dual score": "#009E73",
+    "KL balls": "#882255",
+    "KL balls, kernel-smoothed": "#332288",
+    "fitted Gaussian": "#999999",
+}
+
+
+def use_style() -> None:
+    plt.style.use(STYLE)
+    pd.set_option("display.width", 120, "display.max_columns", 30, "display.max_colwidth", 100)
+
+
+def save_figure(figure: Figure, numbers: Any, output_dir: str, name: str) -> None:
+    """Write name.png, name.pdf and the plotted numbers (a frame or its columns) as name.csv."""
+    folder = Path(output_dir)
+    folder.mkdir(parents=True, exist_ok=True)
+    for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=kind, metadata=metadata)
+        write_atomically(folder / f"{name}.{kind}", buffer.getvalue())
+    short = pd.DataFrame(numbers).map(
+        lambda value: float(f"{value:.5g}") if isinstance(value, float) else value
+    )
+    write_csv(short, folder / f"{name}.csv")
+
+
+def spread(table: pd.DataFrame, by: list[str], value: str = "delay") -> pd.DataFrame:
+    """The median and the 10% and 90% points of a column in each group. Infinity counts as large."""
+
+    def point(q: float) -> Any:
+        return lambda values: np.quantile(values, q, method="inverted_cdf")
+
+    groups = table.groupby(by, sort=False)[value]
+    return groups.agg(median=point(0.5), q10=point(0.1), q90=point(0.9), draws="size").reset_index()
+
+
+def draw_bands(ax: Axes, summary: pd.DataFrame, x: str, colours: dict[str, str] = COLOURS) -> None:
+    """Each method's median as a line, inside its 10-90% band."""
+    for method, rows in summary.groupby("method", sort=False):
+        colour, style = colours[str(method)], "--" if method in ("exact CUSUM", "GLR") else "-"
+        ax.plot(rows[x], rows["median"], style, color=colour, label=method, marker=".")
+        ax.fill_between(rows[x], rows["q10"], rows["q90"], color=colour, alpha=0.16, linewidth=0)
+
+
+def draw_ranges(ax: Axes, rows: pd.DataFrame, labels: Any, methods: Any) -> None:
+    """A dot at each median on a bar from 10% to 90%. Set the x limits first to get arrows."""
+    edge = np.inf if ax.get_autoscalex_on() else ax.get_xlim()[1]
+    for y, (row, method) in enumerate(zip(rows.to_dict("records"), methods, strict=True)):
+        colour, end = COLOURS[method], min(row["q90"], edge)
+        ax.plot([row["q10"], end], [y, y], color=colour, linewidth=2.5)
+        ax.plot(row["median"], y, "o", color=colour)
+        if row["q90"] > edge:
+            ax.plot(edge, y, ">", color=colour, clip_on=False)
+    ax.set_yticks(range(len(rows)), labels)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis 10, 20, 50 instead of by powers."""
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5)))
+    axis.set_major_formatter("{x:,g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def legend_below(figure: Figure, ax: Axes, columns: int = 5) -> None:
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def delay_figure(summary: pd.DataFrame, x: str, label: str, log: str = "x") -> Figure:
+    """The layout of the paper's figures: delay against `x`, with a panel for each setting."""
+    panels = summary.groupby(["shift", "radius"], sort=False)
+    figure, axes = plt.subplots(
+        1, len(panels), figsize=(1 + 3.7 * max(len(panels), 2), 3.7), squeeze=False
+    )
+    for ax, ((shift, radius), rows) in zip(axes[0], panels, strict=True):
+        draw_bands(ax, rows, x)
+        ax.set(xlabel=label, **{f"{log}scale": "log"})
+        if log == "y":
+            plain_log_ticks(ax.yaxis)
+        else:
+            ax.set_ylim(bottom=0)
+        ax.set_title(f"shift m = {shift:g}, radius r = {radius:g}")
+    axes[0, 0].set_ylabel("mean delay (observations)")
+    legend_below(figure, max(axes[0], key=lambda ax: len(ax.lines)))
+    return figure

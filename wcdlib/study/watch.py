@@ -1,0 +1,118 @@
+"""The smartwatch recordings that ship inside the seglearn package (Burns et al., BSD licence)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..cusum import cusum
+from ..dependence import block_means
+from ..detector import RobustCusum
+from ..lfd import OverlapError
+from .paper import fitted_gaussian
+from .promises import true_lengths, tune
+
+RATE = 50
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One subject doing one exercise with one arm."""
+
+    exercise: str
+    subject: int
+    arm: str
+    rows: pd.DataFrame
+
+
+def load_recordings() -> list[Recording]:
+    try:
+        path = metadata.distribution("seglearn").locate_file("seglearn/data/watch_dataset.npy")
+    except metadata.PackageNotFoundError:
+        raise ImportError("the recordings need seglearn: pip install '.[notebooks]'") from None
+    # The file is a pickled dictionary, as trustworthy as the installed package that holds it.
+    data = np.load(str(path), allow_pickle=True).item()
+    recordings = [
+        Recording(
+            data["y_labels"][label],
+            int(subject),
+            "right" if side else "left",
+            pd.DataFrame(rows, columns=data["X_labels"]),
+        )
+        for rows, label, subject, side in zip(
+            data["X"], data["y"], data["subject"], data["side"], strict=True
+        )
+    ]
+    return sorted(recordings, key=lambda r: (r.exercise, r.subject, r.arm))
+
+
+def training_rows(recordings: list[Recording], exercise: str, subjects: list[int]) -> pd.DataFrame:
+    """Every recording of one exercise by these subjects, end to end."""
+    chosen = [r.rows for r in recordings if r.exercise == exercise and r.subject in subjects]
+    if not chosen:
+        known = ", ".join(sorted({r.exercise for r in recordings}))
+        raise ValueError(f"there is no exercise {exercise!r}; choose from {known}")
+    return pd.concat(chosen, ignore_index=True)
+
+
+def spliced_streams(
+    recordings: list[Recording], before: str, after: str, trained_on: list[int]
+) -> list[tuple[pd.DataFrame, int]]:
+    """For each other subject and arm, one exercise joined to another, and where they meet."""
+    by_key = {(r.exercise, r.subject, r.arm): r.rows for r in recordings}
+    streams = []
+    for (exercise, subject, arm), first in by_key.items():
+        if exercise == before and subject not in trained_on:
+            stream = pd.concat([first, by_key[after, subject, arm]], ignore_index=True)
+            streams.append((stream.set_axis((stream.index / RATE).rename("seconds")), len(first)))
+    return streams
+
+
+def outcome(alarms: np.ndarray, change: int) -> dict[str, float]:
+    """False alarms, seconds watched before the change, and the delay (infinite for a miss)."""
+    late = alarms[alarms >= change]
+    delay = (late[0] - change + 1) / RATE if len(late) else np.inf
+    return {"false_alarms": len(alarms) - len(late), "seconds": change / RATE, "delay": delay}
+
+
+def summarise(outcomes: pd.DataFrame, by: list[Any]) -> pd.DataFrame:
+    """False alarms, and how fast and how often the change was found, in each group of streams."""
+
+    def one(part: pd.DataFrame) -> pd.Series:
+        alarms, minutes = part["false_alarms"].sum(), part["seconds"].sum() / 60
+        return pd.Series(
+            {
+                "false alarms": alarms,
+                "minutes per false alarm": minutes / alarms if alarms else np.inf,
+                "streams without one": (part["false_alarms"] == 0).mean(),
+                "median delay (s)": part["delay"].median(),
+                "missed": np.isinf(part["delay"]).mean(),
+            }
+        )
+
+    table = outcomes.groupby(by, sort=False)[["false_alarms", "seconds", "delay"]].apply(one)
+    return table.astype({"false alarms": int}).round(2)
+
+
+def monitors(
+    pre: pd.DataFrame, post: pd.DataFrame, arl: float, radius: Any, block: int
+) -> dict[str, Callable[[pd.DataFrame], np.ndarray]]:
+    """The robust CUSUM and a fitted Gaussian one, as functions from a stream to its alarms."""
+
+    def means(rows: pd.DataFrame) -> np.ndarray:
+        return block_means(rows.to_numpy(), block)
+
+    llr, threshold = fitted_gaussian(means(pre), means(post)), float(np.log(arl / block))
+    if true_lengths(llr, threshold, [means(pre)])[0] < arl / block:
+        threshold = tune(llr, means(pre), arl / block)
+    try:
+        detector = RobustCusum(arl, radius, block=block).fit(pre, post)
+    except OverlapError:
+        detector = None  # a refusal misses every change
+    return {
+        "robust": lambda stream: detector.detect(stream).alarms if detector else np.zeros(0, int),
+        "fitted Gaussian": lambda stream: (cusum(llr(means(stream)), threshold)[1] + 1) * block - 1,
+    }
