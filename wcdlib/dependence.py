@@ -94,8 +94,10 @@ def _regress(windows: np.ndarray, order: int) -> tuple[float, np.ndarray]:
     now, past, n = windows[:, 0], windows[:, 1 : order + 1], len(windows)
     weights = np.linalg.lstsq(past, now)[0]
     error = max(float(np.mean((now - past @ weights) ** 2)), 1e-300)
-    # Least squares understates persistence, and what it left in would hasten false alarms.
-    weights[0] += np.clip((1 + 3 * weights.sum()) / n, 0, max(0.99 - weights.sum(), 0))
+    # Persistence left in hastens false alarms, so add least squares' bias and most of its error.
+    doubt = np.sqrt(error * np.linalg.pinv(past.T @ past).sum().clip(0))
+    margin = (1 + 3 * weights.sum()) / n + 0.75 * doubt
+    weights[0] += np.clip(margin, 0, max(0.99 - weights.sum(), 0))
     return n * np.log(error) + order * np.log(n), weights
 
 

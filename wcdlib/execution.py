@@ -106,7 +106,8 @@ def _manager(
         # The kernel must import this very wcdlib, even where another one is installed.
         paths = [str(_PACKAGE_HOME), variables.get("PYTHONPATH", "")]
         variables["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-    command = [sys.executable, "-c", _LAUNCHER, "-f", "{connection_file}"]
+    # An orderly shutdown interrupts the kernel first, which it would log as an error.
+    command = [sys.executable, "-c", _LAUNCHER, "-f", "{connection_file}", "--log-level=CRITICAL"]
 
     class Manager(AsyncKernelManager):
         @property

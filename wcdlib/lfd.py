@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from threadpoolctl import ThreadpoolController
 
 from .certificate import LFD, Balls, Dual
 from .checks import as_radii, as_sample, as_weights
@@ -15,6 +17,7 @@ from .transport import as_metric, distances, line_distance, line_moves, optimal_
 MAX_GAP = 1e-6
 MAX_POINTS = 6_000
 MAX_LINE_POINTS = 1_000_000
+_thread_pools = cache(ThreadpoolController)
 
 
 class OverlapError(ValueError):
@@ -123,7 +126,9 @@ def over_pairs(balls: Balls, first: int = 4) -> Iterator[LFD]:
     tolerances = [1e-7, 1e-8, 1e-9] if chosen.all() else [1e-3, 1e-7, 1e-8, 1e-9]
     while tolerances:
         i, j = np.nonzero(chosen)
-        x, moved = pairs.solve(i, j, cost[i, j], m, v, radii, tolerances[0])
+        # On small matrices, NumPy's and SciPy's thread pools only get in each other's way.
+        with _thread_pools().limit(limits=1 if len(v) < 1_000 else None, user_api="blas"):
+            x, moved = pairs.solve(i, j, cost[i, j], m, v, radii, tolerances[0])
         a, b, (slope1, slope2) = x[: len(m), None], x[len(m) : -2], x[-2:]
         yield balls.certify(
             balls.dual(a[:, 0], b, slope1 / unit, slope2 / unit),

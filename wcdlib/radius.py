@@ -6,6 +6,7 @@ margin, and it must cover what sampling error can add.
 """
 
 import numpy as np
+from tqdm import tqdm
 
 from .certificate import Balls
 from .dual_score import ConeScore, dual_score
@@ -110,7 +111,7 @@ def _cross_validate(x: np.ndarray, y: np.ndarray, distance: float, metric: str) 
         return bool(u.mean() + 1.28 * u.std(ddof=1) / np.sqrt(len(u)) <= 1)
 
     low, high = 0.2 * distance / len(x), distance
-    for _ in range(7):
+    for _ in tqdm(range(7), "cross-validating the radius", leave=False, delay=5):
         middle = np.sqrt(low * high)
         low, high = (low, middle) if passes(middle) else (middle, high)
     return high

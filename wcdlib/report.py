@@ -86,7 +86,9 @@ def false_alarm_odds(length: int, arl: float) -> str:
     """The run to a false alarm is close to exponential, which gives its chance in a stream."""
     chance = -np.expm1(-length / arl)
     expected = rounded(length / arl) if length >= 10 * arl else f"{length / arl:.2g}"
-    percent = "under 0.1%" if chance < 0.001 else f"about {100 * chance:.{0 if chance >= 0.01 else 1}f}%"
+    percent = (
+        "under 0.1%" if chance < 0.001 else f"about {100 * chance:.{0 if chance >= 0.01 else 1}f}%"
+    )
     return (
         f"At an ARL of {arl:,.0f}, {length:,} observations with no change raise {expected} "
         f"false alarms on average, and the chance of at least one is {percent}."

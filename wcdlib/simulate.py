@@ -17,8 +17,9 @@ from .parallel import thread_map
 from .runlength import Score, evaluate
 
 BATCH = 250
-CHUNK = 2**14
+CHUNK, BLOCK = 2**14, 2**9
 compiled = numba.njit(cache=True, nogil=True)
+vectorised = numba.njit(cache=True, nogil=True, fastmath={"nnan", "nsz"})
 
 
 @dataclass(frozen=True)
@@ -141,28 +142,57 @@ def _scan_glr(
     for t in range(len(x)):
         running += x[t]
         total[lags + t] = running
-    weight, best = 0.5 / np.arange(1, lags + 1), np.empty(512)
-    for start in range(0, len(x), 512):
-        # All lags at once over a block of time: a loop that the compiler vectorises.
-        now = total[lags + start : lags + start + 512]
-        best[:] = 0.0
-        for k in range(lags):
-            then, w = total[lags + start - k - 1 :], weight[k]
-            for t in range(len(now)):
-                value = (now[t] - then[t]) ** 2 * w
-                best[t] = value if value > best[t] else best[t]
-        for t in range(len(now)):
-            tally[1] += 1
-            statistic = best[t]
-            if statistic < levels[tally[2]]:
+    weight, ceiling = 0.5 / np.arange(1, lags + 1), np.empty(BLOCK)
+    scratch = np.empty((4, lags + BLOCK))
+    for start in range(0, len(x), BLOCK):
+        recent = total[start : start + lags + BLOCK]
+        _glr_ceiling(recent, weight, scratch, ceiling)
+        length, level = tally[1], levels[tally[2]]
+        for t in range(BLOCK):
+            length += 1
+            if ceiling[t] < level:
                 continue
-            if tally[1] < lags:  # a young run must not look back into the one before it
-                statistic = 0.0
-                for k in range(tally[1]):
-                    statistic = max(
-                        statistic, (now[t] - total[lags + start + t - k - 1]) ** 2 * weight[k]
-                    )
+            statistic = 0.0
+            for k in range(min(length, lags)):  # a young run must not look into the one before it
+                rise = recent[lags + t] - recent[lags + t - k - 1]
+                statistic = max(statistic, rise**2 * weight[k])
+            tally[1] = length
             if _record(statistic, levels, sums, tally) and tally[0] == 0:
                 return
+            length, level = tally[1], levels[tally[2]]
+        tally[1] = length
     for t in range(lags):
         past[t] = total[len(x) + t] - running
+
+
+@vectorised
+def _glr_ceiling(
+    total: np.ndarray, weight: np.ndarray, scratch: np.ndarray, ceiling: np.ndarray
+) -> None:
+    """An upper bound on the statistic, so that few readings need every lag tried.
+
+    Lags w + 1 to 2w are bounded together, by the extremes of w consecutive partial sums.
+    """
+    lags, width, side = len(weight), 1, 0
+    now, before, high, low = total[lags:], total[lags - 1 :], total, total
+    for t in range(BLOCK):
+        ceiling[t] = (now[t] - before[t]) ** 2 * weight[0]
+    while width < lags:
+        above, below, w = high[lags - width - 1 :], low[lags - width - 1 :], weight[width]
+        for t in range(BLOCK):
+            ceiling[t] = max(ceiling[t], max(above[t] - now[t], now[t] - below[t]) ** 2 * w)
+        if 2 * width >= lags:
+            break
+        _widen(high, scratch[side], width, 1.0)
+        _widen(low, scratch[side + 1], width, -1.0)
+        high, low, width, side = scratch[side], scratch[side + 1], 2 * width, 2 - side
+
+
+@vectorised
+def _widen(extremes: np.ndarray, out: np.ndarray, width: int, sign: float) -> None:
+    """From the extremes of the last `width` values to those of the last 2 * `width`."""
+    later, rest = extremes[width:], out[width:]
+    for t in range(width):
+        out[t] = extremes[t]
+    for t in range(len(later)):
+        rest[t] = later[t] if sign * later[t] > sign * extremes[t] else extremes[t]

@@ -79,8 +79,10 @@ def draw_ranges(ax: Axes, rows: pd.DataFrame, labels: Any, methods: Any) -> None
 
 
 def plain_log_ticks(axis: Axis) -> None:
-    """Label a logarithmic axis 10, 20, 50 instead of by powers."""
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5)))
+    """Label a logarithmic axis 10, 20, 50 instead of by powers. Call it after drawing."""
+    low, high = axis.get_view_interval()
+    steps = (1, 1.5, 2, 3, 4, 5, 7) if high < 12 * low else (1, 2, 5)
+    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=99))
     axis.set_major_formatter("{x:,g}")
     axis.set_minor_formatter(ticker.NullFormatter())
 
@@ -90,15 +92,16 @@ def legend_below(figure: Figure, ax: Axes, columns: int = 5) -> None:
 
 
 def delay_figure(summary: pd.DataFrame, x: str, label: str, log: str = "x") -> Figure:
-    """The layout of the paper's figures: delay against `x`, with a panel for each setting."""
+    """Delay against `x`, with a panel for each setting. `log` names the logarithmic axes."""
     panels = summary.groupby(["shift", "radius"], sort=False)
     figure, axes = plt.subplots(
         1, len(panels), figsize=(1 + 3.7 * max(len(panels), 2), 3.7), squeeze=False
     )
     for ax, ((shift, radius), rows) in zip(axes[0], panels, strict=True):
         draw_bands(ax, rows, x)
-        ax.set(xlabel=label, **{f"{log}scale": "log"})
-        if log == "y":
+        ax.set(xlabel=label, **{f"{axis}scale": "log" for axis in log})
+        if "y" in log:
+            ax.set_ylim(top=min(ax.get_ylim()[1], 2 * rows["median"].clip(upper=1e6).max()))
             plain_log_ticks(ax.yaxis)
         else:
             ax.set_ylim(bottom=0)

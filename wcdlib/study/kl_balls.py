@@ -34,7 +34,6 @@ class KLSetting:
 
 def kl_lfd(mu0: np.ndarray, nu0: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
     """Minimise KL(nu || mu) over KL(mu || mu0) <= radius and KL(nu || nu0) <= radius."""
-    n, centre = len(mu0), np.r_[mu0, nu0]
 
     def between(t: float) -> np.ndarray:
         return special.softmax((1 - t) * np.log(mu0) + t * np.log(nu0))
@@ -49,28 +48,34 @@ def kl_lfd(mu0: np.ndarray, nu0: np.ndarray, radius: float) -> tuple[np.ndarray,
     if used(between(edge), nu0) <= radius:
         raise OverlapError("the KL balls overlap")
 
-    # In the variables sqrt(p) the divergences are nearly spherical, which suits SLSQP.
+    # In the variables sqrt(p / radius) each ball is nearly a sphere of one size, which suits SLSQP.
     def objective(root: np.ndarray) -> tuple[float, np.ndarray]:
-        mu, nu = root[:n] ** 2, root[n:] ** 2
-        return used(nu, mu), 2 * root * np.r_[-nu / mu, np.log(nu / mu) + 1]
+        mu, nu = np.split(radius * root**2, 2)
+        slope = 2 * radius * root * np.concatenate([-nu / mu, np.log(nu / mu) + 1])
+        return used(nu, mu) / radius**0.5, slope / radius**0.5
 
-    halves = np.kron(np.eye(2), np.ones(n))
+    halves, centre = np.kron(np.eye(2), np.ones(len(mu0))), np.r_[mu0, nu0] / radius
     result = optimize.minimize(
         objective,
         np.sqrt(centre),
         jac=True,
         method="SLSQP",
-        bounds=[(1e-6, 1)] * (2 * n),
+        bounds=optimize.Bounds(1e-6, np.inf),
         constraints=[
-            {"type": "eq", "fun": lambda r: halves @ r**2 - 1, "jac": lambda r: halves * 2 * r},
+            {
+                "type": "eq",
+                "fun": lambda r: halves @ (r**2 - centre),
+                "jac": lambda r: halves * 2 * r,
+            },
             {
                 "type": "ineq",
-                "fun": lambda r: radius - halves @ special.rel_entr(r**2, centre),
-                "jac": lambda r: -halves * 2 * r * (np.log(r**2 / centre) + 1),
+                "fun": lambda r: 1 - halves @ special.kl_div(r**2, centre),
+                "jac": lambda r: -halves * 2 * r * np.log(r**2 / centre),
             },
         ],
-        options={"ftol": 1e-10, "maxiter": 500},
+        options={"ftol": 1e-7, "maxiter": 500},
     )
     if not result.success:
         raise RuntimeError(f"the KL-ball program was not solved: {result.message}")
-    return result.x[:n] ** 2, result.x[n:] ** 2
+    mu, nu = np.split(radius * result.x**2, 2)
+    return mu, nu

@@ -106,8 +106,8 @@ def best_kl_setting(
     change: Change, kernel: bool, bins: int, arl: float, n: int, seed: int, draws: int = 20
 ) -> KLSetting:
     """The radius and smoothing with the least median delay; overlap counts as infinite."""
-    smoothing = [(0.05, h) for h in (0.25, 0.5, 1.0)] if kernel else [(c, 0.0) for c in (0.5, 2, 8)]
-    settings = [KLSetting(r, *s) for r, s in product((0.0005, 0.003, 0.01, 0.03), smoothing)]
+    smoothing = [(0.05, h) for h in (0.5, 1, 1.5)] if kernel else [(c, 0) for c in (0.25, 0.5, 1)]
+    settings = [KLSetting(r, *s) for r, s in product((0.0001, 0.003, 0.02), smoothing)]
 
     def median_delay(setting: KLSetting) -> float:
         found = learned_delays(

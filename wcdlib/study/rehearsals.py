@@ -36,7 +36,7 @@ class Drifting:
 
 
 def many_columns(seed: int, draws: int, width: int = 20, n: int = 100) -> pd.DataFrame:
-    """The default detector on a shift that is spread evenly over the columns, and on a wider law."""
+    """The default detector on a shift shared evenly by the columns, and on a wider law."""
     # Each exact CUSUM reads one sufficient statistic: the projection, or the squared length.
     cases = {
         "shift of length 1.5": (Columns(width, 1.5 / width**0.5), stats.norm(), stats.norm(1.5)),
