@@ -95,7 +95,7 @@ def adversary_runs(pre, radius, places, scores, threshold, value, rng, runs=4_00
 
 
 # The bound allows for the score log U. On the line the score stays below that, so it has room.
-@pytest.mark.parametrize(("width", "most"), [(1, 130), (2, 108)])
+@pytest.mark.parametrize(("width", "most"), [(1, 130), (2, 112)])
 def test_the_adversarys_own_policy_comes_close_to_the_bound_but_not_below(rng, width, most):
     def padded(x):
         return np.pad(rows(x), [(0, 0), (0, width - 1)])

@@ -1,0 +1,1 @@
+"""Speed and detection delay beside other libraries. Needs the `peers` extra."""
