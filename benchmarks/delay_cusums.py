@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -123,6 +124,10 @@ def _ours(change: Change, plan: Plan) -> dict[str, Any]:
     return row | {"told": f"{plan.training} values a side; tuned on the true law"}
 
 
+def _ours_with_more_data(change: Change, plan: Plan) -> dict[str, Any]:
+    return _ours(change, replace(plan, training=20 * plan.training))
+
+
 def _ours_untuned(change: Change, plan: Plan) -> dict[str, Any]:
     row = over_draws(partial(_robust, arl=plan.arl), change, plan)
     return row | {"told": f"{plan.training} values a side and nothing else; ARL not matched"}
@@ -146,6 +151,7 @@ def _fitted_gaussian(change: Change, plan: Plan) -> dict[str, Any]:
 CUSUMS = {
     "exact CUSUM": _exact,
     "ours": _ours,
+    "ours, 20 times the data": _ours_with_more_data,
     "ours, own threshold": _ours_untuned,
     "fitted Gaussian CUSUM": _fitted_gaussian,
 }

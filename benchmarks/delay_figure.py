@@ -9,7 +9,6 @@ from wcdlib.study import figures
 _COLOURS = {
     "exact CUSUM": figures.COLOURS["exact CUSUM"],
     "ours": figures.COLOURS["dual score"],
-    "ours, own threshold": figures.COLOURS["dual score"],
     "fitted Gaussian CUSUM": figures.COLOURS["fitted Gaussian"],
 }
 
@@ -17,15 +16,15 @@ _COLOURS = {
 def draw(table: pd.DataFrame) -> Figure:
     """Each delay with two standard errors, inside a pale 10-90% range if it depends on training."""
     figures.use_style()
-    figure, axes = plt.subplots(2, 3, sharey=True, figsize=(9.5, 5.4))
+    figure, axes = plt.subplots(2, 3, sharey=True, figsize=(9.5, 5.8))
     for ax, (law, rows) in zip(axes.flat, table.groupby("law", sort=False), strict=False):
         least = rows["delay"].min()
-        edge = min(1.3 * rows["delay"].max(), 30 * least)
+        edge = min(1.1 * rows[["delay", "delay_q90"]].max(axis=None), 30 * least)
         ax.set(title=law, xscale="log", xlim=(0.85 * least, edge))
         for y, row in enumerate(rows.to_dict("records")):
-            colour = _COLOURS.get(row["method"], figures.PRE)
+            colour = _COLOURS.get(row["method"].split(",")[0], figures.PRE)
             spread = [row["delay_q10"], min(row["delay_q90"], edge)]
-            ax.plot(spread, [y, y], color=colour, linewidth=7, alpha=0.25)
+            ax.plot(spread, [y, y], color=colour, linewidth=7, alpha=0.25, solid_capstyle="butt")
             if row["delay"] > edge:
                 ax.plot(edge, y, ">", color=colour, clip_on=False)
             else:

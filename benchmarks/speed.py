@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -44,8 +45,8 @@ def _against(reference: Callable[..., float], n: int, width: int = 1) -> tuple[f
     for seed in range(3):
         x, y = samples(n, width, seed)
         with contextlib.suppress(cp.SolverError):
-            theirs, kl = timed(lambda x=x, y=y: reference(x, y, 0.3), 3 if n < 100 else 1)
-            ours, lfd = timed(lambda x=x, y=y: solve_lfd(x, y, 0.3))
+            theirs, kl = timed(partial(reference, x, y, 0.3), 3 if n < 100 else 1)
+            ours, lfd = timed(partial(solve_lfd, x, y, 0.3))
             if abs(kl - lfd.kl) < 1e-4:
                 return ours, theirs
     raise RuntimeError(f"the reference solved none of three problems of {n} a side")
@@ -68,7 +69,7 @@ def _rows() -> Iterator[Row]:
     yield "solve_lfd, 1,000 a side, 10 columns", "a dense solve over all pairs", *dense
 
     for n, allowed in ((50, 1.0), (10_000, 5.0)):
-        seconds, detector = timed(lambda n=n: RobustCusum().fit(*samples(n)))
+        seconds, detector = timed(partial(RobustCusum().fit, *samples(n)))
         yield f"fit, {n:,} a side", "the time allowed", seconds, allowed
     detector = RobustCusum().fit(*samples(50))
     stream = np.random.default_rng(1).normal(size=10**7)
