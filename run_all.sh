@@ -53,7 +53,7 @@ use_environment() {
     stamp="$root $(cat "$root/pyproject.toml" "$root/constraints.txt" | cksum)"
     if [[ $(cat "$venv/installed-$extra" 2>/dev/null) != "$stamp" ]]; then
         echo "Installing wcdlib[$extra] into .venv, which takes a few minutes the first time." >&2
-        (cd "$root" && "$python" -m pip install --quiet -c constraints.txt -e ".[$extra]")
+        (cd "$root" && "$python" -m pip install --quiet --no-compile -c constraints.txt -e ".[$extra]")
         echo "$stamp" >"$venv/installed-$extra"
     fi
 }

@@ -156,6 +156,11 @@ def test_alarms_carry_the_labels_of_an_irregular_zoned_index(detector, stream, r
     assert result.plot().axes[-1].get_xlabel() == "time"
 
 
+def test_a_generator_is_refused_with_what_would_do(detector, stream):
+    with pytest.raises(ValueError, match="must be a list, array.*not a generator"):
+        detector.detect(x for x in stream)
+
+
 def test_an_empty_stream_has_no_alarms(detector):
     assert detector.detect([]).to_frame().empty
 

@@ -24,13 +24,17 @@ def as_floats(data: Any, name: str) -> np.ndarray:
         return array.astype(float, copy=False)
     if array.dtype.kind not in "OUS":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
+    if array.ndim == 0 and not (pd.isna(array) or _is_number(data)):
+        raise ValueError(
+            f"{name} must be a list, array, Series or DataFrame, not a {type(data).__name__}"
+        )
     cells = np.where(pd.isna(array), np.nan, array.astype(object))
     try:
         return cells.astype(float)
     except (TypeError, ValueError):
         pass
     place = next(place for place, cell in np.ndenumerate(cells) if not _is_number(cell))
-    where = f" at row {place[0]}" if place else ""
+    where = f" at row {place[0]}"
     if len(place) > 1:
         where += f", column {getattr(data, 'columns', range(array.shape[1]))[place[1]]!r}"
     raise ValueError(f"{name} holds {cells[place]!r}{where}, which is not a number")
