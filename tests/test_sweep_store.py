@@ -34,6 +34,16 @@ def test_a_newer_truncated_or_foreign_index_is_refused(tmp_path, index, advice):
         load_sweep(tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("given", "shown"), [([[0.1], [0.3]], [0.1, 0.3]), ([[0.1], [1, 2]], ["[0.1]", "[1, 2]"])]
+)
+def test_lists_of_one_item_show_as_that_item(tmp_path, given, shown):
+    points = [{"key": str(k), "parameters": {"r": value}} for k, value in enumerate(given)]
+    index = {"format": "wcdlib-sweep", "version": 1, "grid": ["r"], "points": points}
+    (tmp_path / "sweep.json").write_text(json.dumps(index))
+    assert load_sweep(tmp_path).r.tolist() == shown
+
+
 def test_a_damaged_point_counts_as_missing(tmp_path):
     folder = shutil.copytree(VERSION_1, tmp_path / "copy")
     (folder / "points" / load_sweep(folder).point[0] / "point.json").write_text('{"status": "ok')

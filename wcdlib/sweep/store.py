@@ -23,10 +23,11 @@ def load_sweep(output: str | Path) -> pd.DataFrame:
     index = _read_index(folder)
     varied = {name: f"parameter_{name}" if name in _BOOKKEEPING else name for name in index["grid"]}
     taken = [*varied.values(), *_BOOKKEEPING]
+    values = {name: _unwrapped([p["parameters"][name] for p in index["points"]]) for name in varied}
     rows = []
-    for point in index["points"]:
+    for number, point in enumerate(index["points"]):
         record = _read_record(folder, point["key"])
-        row = {column: point["parameters"][name] for name, column in varied.items()}
+        row = {column: values[name][number] for name, column in varied.items()}
         row |= {f"result_{k}" if k in taken else k: v for k, v in record["results"].items()}
         row |= {"status": record["status"], "error": record["error"], "point": point["key"]}
         rows.append({column: _cell(value) for column, value in row.items()})
@@ -66,6 +67,12 @@ def save(folder: Path, point: Point, outcome: Outcome) -> None:
     status = "failed" if outcome.error else "ok"
     record = {"status": status, "error": outcome.error or "", "results": outcome.results}
     write_json(home / RECORD, record)
+
+
+def _unwrapped(values: list[Any]) -> list[Any]:
+    """A list parameter that was given lone values shows those values."""
+    lone = all(isinstance(value, list) and len(value) == 1 for value in values)
+    return [value[0] for value in values] if lone else values
 
 
 def _cell(value: Any) -> Any:
