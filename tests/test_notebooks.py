@@ -18,7 +18,7 @@ from wcdlib.sweep.declared import declared_parameters
 from wcdlib.sweep.grid import read_grid
 
 ROOT = Path(__file__).parents[1]
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("[0-9][0-9]_*.ipynb"))
 
 
 def papermill(folder, notebook, **parameters):
