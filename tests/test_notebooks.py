@@ -1,6 +1,5 @@
 """The real notebooks and run_all.sh, driven as a user drives them."""
 
-import ast
 import os
 import subprocess
 import sys
@@ -77,7 +76,7 @@ def test_the_script_sweeps_in_the_callers_folder(tmp_path):
 def test_the_readme_example_prints_what_it_says(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = (ROOT / "README.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
-    exec(compile(ast.parse(code), "README.md", "exec"), {})
+    exec(code, {})
     assert f"# {capsys.readouterr().out.splitlines()[0]}" in code
 
 

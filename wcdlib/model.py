@@ -90,7 +90,7 @@ def fit_model(pre: Any, post: Any, recipe: Recipe, block: int, order: int | str)
             "with several columns, blocks or an autoregression, tune threshold on a sample"
         )
 
-    cautions = _cautions_on_sample(x, sieve, isinstance(recipe.radius, str))
+    cautions = _cautions_on_sample(x, sieve, recipe.automatic_radius)
     for caution in cautions:
         warnings.warn(caution, stacklevel=3)
     scenarios = []
@@ -109,11 +109,10 @@ def fit_model(pre: Any, post: Any, recipe: Recipe, block: int, order: int | str)
                 "Expect slow detection and a less reliable ARL; more data would help"
             )
             warnings.warn(cautions[-1], stacklevel=3)
-    automatic = isinstance(recipe.radius, str)
     return Model(
         float(recipe.arl),
         recipe.tuning,
-        automatic,
+        recipe.automatic_radius,
         names,
         sieve,
         labels,

@@ -41,7 +41,7 @@ class Recipe:
         _one_of("radius", self.radius, RULES, ", a number or a pair (r1, r2)")
         _one_of("threshold", self.threshold, ("auto", "log"), ", a number, a law or a sample")
         _one_of("bandwidth", self.bandwidth, ("auto",), " or a number")
-        if not isinstance(self.radius, str):
+        if not self.automatic_radius:
             as_radii(self.radius)
         if not isinstance(self.bandwidth, str):
             as_positive(self.bandwidth, "bandwidth")
@@ -49,6 +49,10 @@ class Recipe:
             as_positive(self.threshold, "threshold")
         if not (self.view in (None, False, "auto") or hasattr(self.view, "fit")):
             raise ValueError(f'view must be "auto", None or an estimator, not {self.view!r}')
+
+    @property
+    def automatic_radius(self) -> bool:
+        return isinstance(self.radius, str)
 
     @property
     def tuning(self) -> str:
@@ -100,10 +104,10 @@ def fit_scenario(
     """Fit on complete rows. `law` is what a tuned threshold is tuned on."""
     columns, view, x, y = _reduce(pre, post, recipe.view)
     refuse_oversize(x, y)
-    automatic = isinstance(recipe.radius, str)
-    radius = (
-        choose_radii(x, y, recipe.radius, recipe.metric) if automatic else as_radii(recipe.radius)
-    )
+    if recipe.automatic_radius:
+        radius = choose_radii(x, y, recipe.radius, recipe.metric)
+    else:
+        radius = as_radii(recipe.radius)
     score, game = _fit_score(x, y, radius, recipe)
     if game and recipe.tuning == "proven":
         threshold, bound = proven_threshold(game, arl), arl
@@ -116,7 +120,7 @@ def fit_scenario(
             threshold = float(np.log(arl) if recipe.tuning == "log" else recipe.threshold)
         bound = _proven_arl(game, threshold) if game else 0.0
     delay = float(lattice_curve(score(y), np.full(len(y), 1 / len(y)), threshold).lengths[-1])
-    doubtful = automatic and x.shape[1] == 1 and could_be_one_law(x, y)
+    doubtful = recipe.automatic_radius and x.shape[1] == 1 and could_be_one_law(x, y)
     return Scenario(columns, view, score, radius, threshold, bound, delay, len(x), doubtful)
 
 
@@ -156,8 +160,8 @@ def _fit_score(
     lfd = solve_lfd(x, y, radius, recipe.metric)
     if recipe.method == "dual":
         return dual_score(lfd.dual, x, y, radius[0])
-    both = np.concatenate([x, y])
-    scott = both.std(axis=0).mean() * len(both) ** (-1 / (4 + x.shape[1]))
-    return KernelScore.from_lfd(
-        lfd, scott if recipe.bandwidth == "auto" else recipe.bandwidth
-    ), None
+    bandwidth = recipe.bandwidth
+    if bandwidth == "auto":  # Scott's rule
+        both = np.concatenate([x, y])
+        bandwidth = both.std(axis=0).mean() * len(both) ** (-1 / (4 + x.shape[1]))
+    return KernelScore.from_lfd(lfd, bandwidth), None
