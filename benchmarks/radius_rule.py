@@ -1,4 +1,4 @@
-"""Choose the constants of the default radius rule, `wcdlib.detector.radius.Rule`.
+"""Choose the constants of the default radius rule, `wcdlib.detector.fitting.radius.Rule`.
 
 Each rule on a grid is tried on the same training draws. The choice is the one with the shortest
 delay among those that keep the promise often enough at every size.
@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from wcdlib.detector.radius import LARGEST_SHARE, Rule, post_radius
-from wcdlib.detector.scale import learn_scale
-from wcdlib.detector.scaled_score import ScaledLaws
+from wcdlib.detector.fitting.radius import LARGEST_SHARE, Rule, post_radius
+from wcdlib.detector.fitting.scale import learn_scale
+from wcdlib.detector.fitting.scaled_score import ScaledLaws
 from wcdlib.markov import lattice_curve
 from wcdlib.study.coverage import exact_delay, reaches
 from wcdlib.study.laws import PANEL, Change, tabulated

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from wcdlib import RobustCusum
-from wcdlib.detector.scale import learn_scale
+from wcdlib.detector.fitting.scale import learn_scale
 
 from .detectors import Detector, FirstAlarm, FixedScore, Learner
 

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks import radius_rule
 from wcdlib import RobustCusum
-from wcdlib.detector.radius import Rule
+from wcdlib.detector.fitting.radius import Rule
 from wcdlib.study.coverage import exact_delay, true_lengths
 
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from oracles import mean_gap
 
 from wcdlib import RobustCusum
-from wcdlib.detector.cycles import find_period
-from wcdlib.detector.dependence import memory, wander
-from wcdlib.detector.filters import Filter
-from wcdlib.detector.sample import Sample
+from wcdlib.detector.fitting.cycles import find_period
+from wcdlib.detector.fitting.dependence import memory, wander
+from wcdlib.detector.inputs.sample import Sample
+from wcdlib.detector.monitoring.filters import Filter
 from wcdlib.study.processes import PROCESSES, remembering
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import font_manager
 
-from wcdlib.detector.plot import plot_detection
-from wcdlib.detector.plot_series import STRETCHES, extremes
+from wcdlib.detector.findings.plot import plot_detection
+from wcdlib.detector.findings.plot_series import STRETCHES, extremes
 
 
 @pytest.fixture(autouse=True)

@@ -10,13 +10,13 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from wcdlib.detector import storage
-from wcdlib.detector.columns import match_columns
-from wcdlib.detector.detection import Detection
-from wcdlib.detector.fitting import fit_model
-from wcdlib.detector.live import Live
+from wcdlib.detector.findings.detection import Detection
+from wcdlib.detector.findings.summary import Sections, as_html, as_text, describe
+from wcdlib.detector.fitting.steps import fit_model
+from wcdlib.detector.inputs.columns import match_columns
+from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.model import Model
-from wcdlib.detector.options import Options
-from wcdlib.detector.summary import Sections, as_html, as_text, describe
+from wcdlib.detector.monitoring.live import Live
 from wcdlib.support.frames import as_pandas
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wcdlib.detector.bank import Bank, Watch
-from wcdlib.detector.columns import shown_names
-from wcdlib.detector.filters import Filter
-from wcdlib.detector.scenario import Scenario
+from wcdlib.detector.fitting.scenario import Scenario
+from wcdlib.detector.inputs.columns import shown_names
+from wcdlib.detector.monitoring.bank import Bank, Watch
+from wcdlib.detector.monitoring.filters import Filter
 
 UNNAMED = "change"  # what a lone post-change sample is called where it needs a name
 

@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from wcdlib.detector.bank import Bank, Channel, Watch
-from wcdlib.detector.columns import match_columns
-from wcdlib.detector.filters import Filter
-from wcdlib.detector.gaussian_view import GaussianView
+from wcdlib.detector.fitting.gaussian_view import GaussianView
+from wcdlib.detector.fitting.replay import Check
+from wcdlib.detector.fitting.scenario import Scenario
+from wcdlib.detector.inputs.columns import match_columns
+from wcdlib.detector.inputs.sample import as_recordings
 from wcdlib.detector.model import Model
-from wcdlib.detector.relations import Relations
-from wcdlib.detector.replay import Check
-from wcdlib.detector.sample import as_recordings
-from wcdlib.detector.scenario import Scenario
+from wcdlib.detector.monitoring.bank import Bank, Channel, Watch
+from wcdlib.detector.monitoring.filters import Filter
+from wcdlib.detector.monitoring.relations import Relations
 from wcdlib.dual_score import ConeScore, LineScore
 from wcdlib.runlength import is_law
 from wcdlib.scores import BinnedScore, KernelScore

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from wcdlib.detector.cautions import listed
-from wcdlib.detector.detection import Detection
-from wcdlib.detector.episodes import LONGEST_WAIT
 from wcdlib.detector.estimator import RobustCusum
+from wcdlib.detector.findings.detection import Detection
+from wcdlib.detector.findings.episodes import LONGEST_WAIT
+from wcdlib.detector.fitting.cautions import listed
 from wcdlib.support.text import counted, printable
 
 MAX_LISTED, MAX_BRIEF = 20, 5  # episodes, and those of them that may be chance: a screenful

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, tostring
 
 import matplotlib.pyplot as plt
 
-from wcdlib.detector.plot import plot_detection, shown_columns
+from wcdlib.detector.findings.plot import plot_detection, shown_columns
 from wcdlib.running.report import Report
 from wcdlib.support.text import printable
 

@@ -8,8 +8,8 @@ from warnings import WarningMessage
 import numpy as np
 import pandas as pd
 
-from wcdlib.detector.detection import Detection
 from wcdlib.detector.estimator import RobustCusum
+from wcdlib.detector.findings.detection import Detection
 from wcdlib.support.text import printable
 from wcdlib.tables import Recordings, write_csv
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcdlib.detector import dependence, replay
 from wcdlib.detector.estimator import RobustCusum
-from wcdlib.detector.filters import Filter
-from wcdlib.detector.relations import Relations
-from wcdlib.detector.sample import Sample
-from wcdlib.detector.views import reduce_columns
+from wcdlib.detector.fitting import dependence, replay
+from wcdlib.detector.fitting.views import reduce_columns
+from wcdlib.detector.inputs.sample import Sample
+from wcdlib.detector.monitoring.filters import Filter
+from wcdlib.detector.monitoring.relations import Relations
 
 
 def _sample(*recordings: Any) -> Sample:

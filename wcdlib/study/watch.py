@@ -10,7 +10,7 @@ import pandas as pd
 
 from wcdlib.cusum import cusum
 from wcdlib.detector.estimator import RobustCusum
-from wcdlib.detector.filters import block_means
+from wcdlib.detector.monitoring.filters import block_means
 from wcdlib.lfd import OverlapError
 from wcdlib.study.coverage import true_lengths, tune
 from wcdlib.study.paper import fitted_gaussian

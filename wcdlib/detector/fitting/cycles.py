@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from wcdlib.detector.autoregression import LONGEST, Regression
-from wcdlib.detector.filters import ROUNDING
+from wcdlib.detector.fitting.autoregression import LONGEST, Regression
+from wcdlib.detector.monitoring.filters import ROUNDING
 
 FEWEST_CYCLES = 3
 MOST_CYCLES = 8  # over which a cycle must keep its step

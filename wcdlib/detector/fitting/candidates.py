@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from wcdlib.detector.dependence import memory
-from wcdlib.detector.filter_choice import learn_filter
-from wcdlib.detector.filters import Filter
-from wcdlib.detector.options import Options
-from wcdlib.detector.sample import Sample, fences
-from wcdlib.detector.scenario import Scenario
+from wcdlib.detector.fitting.dependence import memory
+from wcdlib.detector.fitting.filter_choice import learn_filter
+from wcdlib.detector.fitting.scenario import Scenario
+from wcdlib.detector.inputs.options import Options
+from wcdlib.detector.inputs.sample import Sample, fences
+from wcdlib.detector.monitoring.filters import Filter
 
 CLEARLY_FASTER = 0.7  # of the delay: less filtering leans harder on a threshold that is measured
 MEMORY_LEFT, SHORTEST_BLOCK = 1.5, 8  # with less, a raised threshold serves as well as blocks

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wcdlib.cusum import cusum
-from wcdlib.detector.sample import Sample
+from wcdlib.detector.inputs.sample import Sample
 
 LARGEST_RAISE = 4.0  # beyond this the sample more likely holds a change than a quirk
 

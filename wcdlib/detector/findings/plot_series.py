@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 
-from wcdlib.detector.plot_labels import label
+from wcdlib.detector.findings.plot_labels import label
 
 STRETCHES = 1_000  # about one for each pixel across a saved picture
 

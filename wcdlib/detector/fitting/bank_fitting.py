@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcdlib.detector import dependence, made_up
-from wcdlib.detector.bank import WIDTH, Bank, Channel, Watch
-from wcdlib.detector.changes import Change
-from wcdlib.detector.filters import Filter
-from wcdlib.detector.made_up import DISTANCE_TILTS, LEVEL_TILTS, SURPRISE_TILTS, Column
-from wcdlib.detector.options import Options
-from wcdlib.detector.radius import Rule, post_radius
-from wcdlib.detector.relations import learn_relations
-from wcdlib.detector.replay import Check, settle_threshold
-from wcdlib.detector.sample import Sample
-from wcdlib.detector.scaled_score import ScaledLaws, ScaledSolution
-from wcdlib.detector.views import distinct_columns
+from wcdlib.detector.fitting import dependence, made_up
+from wcdlib.detector.fitting.made_up import DISTANCE_TILTS, LEVEL_TILTS, SURPRISE_TILTS, Column
+from wcdlib.detector.fitting.radius import Rule, post_radius
+from wcdlib.detector.fitting.replay import Check, settle_threshold
+from wcdlib.detector.fitting.scaled_score import ScaledLaws, ScaledSolution
+from wcdlib.detector.fitting.views import distinct_columns
+from wcdlib.detector.inputs.options import Options
+from wcdlib.detector.inputs.sample import Sample
+from wcdlib.detector.inputs.wishes import Change
+from wcdlib.detector.monitoring.bank import WIDTH, Bank, Channel, Watch
+from wcdlib.detector.monitoring.filters import Filter
+from wcdlib.detector.monitoring.relations import learn_relations
 from wcdlib.support.checks import as_radii
 from wcdlib.thresholds import closed_form_threshold, proven_threshold
 

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from wcdlib.detector.made_up import KNOTS
-from wcdlib.detector.relations import Relations
-from wcdlib.detector.replay import Check
+from wcdlib.detector.fitting.made_up import KNOTS
+from wcdlib.detector.fitting.replay import Check
+from wcdlib.detector.monitoring.relations import Relations
 from wcdlib.support.compiling import compiled
 
 WIDTH = 12

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wcdlib.detector.changes import Change
-from wcdlib.detector.dependence import FEWEST_ROWS, autocorrelated_columns
+from wcdlib.detector.fitting.dependence import FEWEST_ROWS, autocorrelated_columns
+from wcdlib.detector.inputs.options import Options
+from wcdlib.detector.inputs.sample import Sample
+from wcdlib.detector.inputs.wishes import Change
 from wcdlib.detector.model import Model
-from wcdlib.detector.options import Options
-from wcdlib.detector.sample import Sample
 from wcdlib.support.text import counted, printable
 
 

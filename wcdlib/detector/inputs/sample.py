@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcdlib.detector.columns import match_columns, shown_names
+from wcdlib.detector.inputs.columns import match_columns, shown_names
 from wcdlib.doubts import find_doubts, gap_positions
 from wcdlib.support.frames import as_pandas
 

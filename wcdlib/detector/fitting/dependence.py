@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from wcdlib.detector.sample import Sample
+from wcdlib.detector.inputs.sample import Sample
 
 FEWEST_ROWS = 20  # fewer cannot show dependence
 FEWEST_UNSUSPECTED = 100  # in fewer, skewed but independent rows pass for wander too often

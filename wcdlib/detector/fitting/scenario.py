@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wcdlib.detector import dependence
-from wcdlib.detector.options import Options
-from wcdlib.detector.radius import (
+from wcdlib.detector.fitting import dependence
+from wcdlib.detector.fitting.radius import (
     IN_TIME,
     LARGEST_SHARE,
     WANDERS,
@@ -17,12 +16,13 @@ from wcdlib.detector.radius import (
     refuse_no_spread,
     too_close,
 )
-from wcdlib.detector.raw_radius import raw_radii
-from wcdlib.detector.replay import Check, settle_threshold
-from wcdlib.detector.sample import Sample, fences
-from wcdlib.detector.scale import learn_scale
-from wcdlib.detector.scaled_score import ScaledLaws
-from wcdlib.detector.views import View, reduce_columns
+from wcdlib.detector.fitting.raw_radius import raw_radii
+from wcdlib.detector.fitting.replay import Check, settle_threshold
+from wcdlib.detector.fitting.scale import learn_scale
+from wcdlib.detector.fitting.scaled_score import ScaledLaws
+from wcdlib.detector.fitting.views import View, reduce_columns
+from wcdlib.detector.inputs.options import Options
+from wcdlib.detector.inputs.sample import Sample, fences
 from wcdlib.dual_score import ConeScore, LineScore, dual_score
 from wcdlib.lfd import refuse_oversize, solve_lfd
 from wcdlib.markov import lattice_curve

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from wcdlib.detector.sample import fences
+from wcdlib.detector.inputs.sample import fences
 from wcdlib.dual_score import direction_of_change
 
 # Midway between the log ratio (0) and the ratio (1), where the dual's straight lines fit best.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wcdlib.detector.sample import Sample
+from wcdlib.detector.inputs.sample import Sample
 from wcdlib.support.compiling import compiled
 
 ROUNDING = 1e-12  # of a column's size: thousands of times the last digit of a float

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wcdlib.detector.columns import places_of, shown_names
+from wcdlib.detector.inputs.columns import places_of, shown_names
 from wcdlib.support.checks import as_positive
 
 KINDS = ("up", "down", "wider", "narrower", "shape", "relation")

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from wcdlib.detector.columns import one_observation
+from wcdlib.detector.inputs.columns import one_observation
 from wcdlib.detector.model import Model
-from wcdlib.detector.monitor import Monitor, cusum_of_place, fresh_state
+from wcdlib.detector.monitoring.monitor import Monitor, cusum_of_place, fresh_state
 from wcdlib.dual_score import LineScore
 
 HUGE = 1e300  # comparing with it rules out NaN and infinity at once

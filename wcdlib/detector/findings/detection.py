@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wcdlib.detector import summary
-from wcdlib.detector.causes import OPENING, find_causes, usual_from
-from wcdlib.detector.episodes import Episode, group_alarms
+from wcdlib.detector.findings import summary
+from wcdlib.detector.findings.causes import OPENING, find_causes, usual_from
+from wcdlib.detector.findings.episodes import Episode, group_alarms
 from wcdlib.detector.model import UNNAMED, Model
-from wcdlib.detector.monitor import run_stream
+from wcdlib.detector.monitoring.monitor import run_stream
 from wcdlib.doubts import find_doubts, gap_positions
 from wcdlib.support.text import counted, printable
 
@@ -129,7 +129,9 @@ class Detection:
 
     def plot(self) -> "Figure":
         """The columns that drove the episodes, above the statistic."""
-        from wcdlib.detector.plot import plot_detection  # matplotlib loads only when it is needed
+        from wcdlib.detector.findings.plot import (
+            plot_detection,  # matplotlib loads only when it is needed
+        )
 
         return plot_detection(self)
 

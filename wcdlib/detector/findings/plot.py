@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from wcdlib.detector.plot_labels import label
-from wcdlib.detector.plot_series import TimeAxis, draw_running_mean, draw_series
+from wcdlib.detector.findings.plot_labels import label
+from wcdlib.detector.findings.plot_series import TimeAxis, draw_running_mean, draw_series
 from wcdlib.support.style import STYLE
 from wcdlib.support.text import counted
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from wcdlib.cusum import advance
-from wcdlib.detector.bank import WIDTH, Channel, Watch, run_bank, tabulate
-from wcdlib.detector.filters import run_filter
-from wcdlib.detector.gaussian_view import GaussianView, run_view
+from wcdlib.detector.fitting.gaussian_view import GaussianView, run_view
+from wcdlib.detector.fitting.replay import Check
 from wcdlib.detector.model import Model
-from wcdlib.detector.relations import Relations, run_relations
-from wcdlib.detector.replay import Check
+from wcdlib.detector.monitoring.bank import WIDTH, Channel, Watch, run_bank, tabulate
+from wcdlib.detector.monitoring.filters import run_filter
+from wcdlib.detector.monitoring.relations import Relations, run_relations
 from wcdlib.dual_score import LineScore, interpolate
 from wcdlib.support.compiling import bound
 

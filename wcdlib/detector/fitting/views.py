@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from wcdlib.detector.gaussian_view import GaussianView, fit_gaussian_view
-from wcdlib.detector.sample import Sample
+from wcdlib.detector.fitting.gaussian_view import GaussianView, fit_gaussian_view
+from wcdlib.detector.inputs.sample import Sample
 
 MIN_ROWS = 10
 MAX_COLUMNS = 500

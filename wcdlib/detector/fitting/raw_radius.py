@@ -6,7 +6,7 @@ in several dimensions, and for a handful of values.
 
 import numpy as np
 
-from wcdlib.detector.radius import LARGEST_SHARE, too_close
+from wcdlib.detector.fitting.radius import LARGEST_SHARE, too_close
 from wcdlib.dual_score import dual_score
 from wcdlib.lfd import solve_lfd
 from wcdlib.support.parallel import progress

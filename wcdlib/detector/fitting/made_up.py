@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from wcdlib.detector.sample import fences
-from wcdlib.detector.scale import Scale, share_among
-from wcdlib.detector.scaled_score import ScaledLaws
+from wcdlib.detector.fitting.scale import Scale, share_among
+from wcdlib.detector.fitting.scaled_score import ScaledLaws
+from wcdlib.detector.inputs.sample import fences
 
 KNOTS = 32
 LARGE = 2.3  # deviations; a larger shift leaves the training range, where reweighting cannot follow

@@ -5,7 +5,7 @@ import textwrap
 
 import numpy as np
 
-from wcdlib.detector.cautions import listed
+from wcdlib.detector.fitting.cautions import listed
 from wcdlib.detector.model import Model
 from wcdlib.support.text import counted, printable
 

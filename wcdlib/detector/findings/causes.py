@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wcdlib.detector.bank import Watch
-from wcdlib.detector.gaussian_view import GaussianView
+from wcdlib.detector.fitting.gaussian_view import GaussianView
+from wcdlib.detector.inputs.sample import fences
 from wcdlib.detector.model import Model
-from wcdlib.detector.sample import fences
+from wcdlib.detector.monitoring.bank import Watch
 
 MOST = 3
 OPENING = 40  # blocks: later on, a fault in one column spreads to the others

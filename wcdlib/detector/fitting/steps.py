@@ -6,20 +6,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from wcdlib.detector import cautions
-from wcdlib.detector.bank import Bank
-from wcdlib.detector.bank_fitting import fit_bank
-from wcdlib.detector.candidates import choose_filter
-from wcdlib.detector.causes import usual_from
-from wcdlib.detector.changes import Change, read_changes
-from wcdlib.detector.columns import column_names, shown_names
-from wcdlib.detector.dependence import is_time_series
-from wcdlib.detector.filters import Filter
+from wcdlib.detector.findings.causes import usual_from
+from wcdlib.detector.fitting import cautions
+from wcdlib.detector.fitting.bank_fitting import fit_bank
+from wcdlib.detector.fitting.candidates import choose_filter
+from wcdlib.detector.fitting.dependence import is_time_series
+from wcdlib.detector.fitting.scenario import Scenario, fit_scenario
+from wcdlib.detector.fitting.views import refuse_many_columns
+from wcdlib.detector.inputs.columns import column_names, shown_names
+from wcdlib.detector.inputs.options import Options
+from wcdlib.detector.inputs.sample import Sample, as_recordings, read_sample
+from wcdlib.detector.inputs.wishes import Change, read_changes
 from wcdlib.detector.model import Model
-from wcdlib.detector.options import Options
-from wcdlib.detector.sample import Sample, as_recordings, read_sample
-from wcdlib.detector.scenario import Scenario, fit_scenario
-from wcdlib.detector.views import refuse_many_columns
+from wcdlib.detector.monitoring.bank import Bank
+from wcdlib.detector.monitoring.filters import Filter
 from wcdlib.doubts import find_constants
 from wcdlib.lfd import refuse_oversize
 from wcdlib.runlength import is_law

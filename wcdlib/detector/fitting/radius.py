@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcdlib.detector.scaled_score import ScaledLaws
+from wcdlib.detector.fitting.scaled_score import ScaledLaws
 from wcdlib.lfd import OverlapError
 
 LARGEST_SHARE = 0.95  # of the distance between the samples; beyond it they are refused

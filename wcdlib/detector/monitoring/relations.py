@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wcdlib.detector.sample import Sample, fences
+from wcdlib.detector.inputs.sample import Sample, fences
 from wcdlib.support.compiling import compiled
 
 ROWS_PER_COLUMN = 3  # with fewer, the correlations are mostly noise

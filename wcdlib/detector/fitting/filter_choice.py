@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from wcdlib.detector import autoregression as ar
-from wcdlib.detector.cycles import find_period
-from wcdlib.detector.dependence import FEWEST_ROWS, autocorrelated_columns
-from wcdlib.detector.filters import Filter
-from wcdlib.detector.options import Options
-from wcdlib.detector.sample import Sample, fences
+from wcdlib.detector.fitting import autoregression as ar
+from wcdlib.detector.fitting.cycles import find_period
+from wcdlib.detector.fitting.dependence import FEWEST_ROWS, autocorrelated_columns
+from wcdlib.detector.inputs.options import Options
+from wcdlib.detector.inputs.sample import Sample, fences
+from wcdlib.detector.monitoring.filters import Filter
 
 REACH = 4  # in deviations of the residuals: ordinary noise is remembered in full
 

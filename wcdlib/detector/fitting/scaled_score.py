@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wcdlib.detector.scale import Scale, share_among
+from wcdlib.detector.fitting.scale import Scale, share_among
 from wcdlib.dual_score import GENTLE, LineScore, least_heights, ratios_at_samples
 from wcdlib.lfd import Program, line_dual
 from wcdlib.solvers.adversary import Game

@@ -1,0 +1,1 @@
+"""From samples to a model. `steps.fit_model` takes the steps in order."""

@@ -1,0 +1,1 @@
+"""What the user passed, checked and put into one form."""

@@ -1,0 +1,1 @@
+"""From rows to alarms, for a whole stream and for one row."""
