@@ -1,0 +1,68 @@
+"""Sentences that keep their parts, so that the command can spell them in its own terms."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class Option:
+    """An argument in a piece of advice: `sep=';'` in Python, and `--sep ';'` in a shell."""
+
+    name: str
+    value: Any = ...
+
+    def __str__(self) -> str:
+        return f"{self.name}={'...' if self.value is ... else repr(self.value)}"
+
+    def as_flag(self) -> str:
+        flag = "--" + self.name.replace("_", "-")
+        if self.value is ...:
+            return flag
+        values = self.value if isinstance(self.value, list | tuple) else [self.value]
+        words = [str(v).lower() if isinstance(v, bool) else str(v) for v in values]
+        return f"{flag} {shlex.quote(','.join(words))}"
+
+
+@dataclass(frozen=True)
+class Position:
+    """A row of the stream, counted from 0 among the rows that the detector was given."""
+
+    row: int
+
+    def __str__(self) -> str:
+        return f"position {self.row}"
+
+
+class Message(str):
+    """Text that remembers its parts, in an exception, a warning or a list.
+
+    The parts are text, options, positions and other messages. An f-string forgets them, so
+    build a longer message from a shorter one with `Message`. `topic` says what a doubt is about.
+
+    >>> advice = Message("Pass ", Option("dayfirst", True), ".")
+    >>> advice, spelled(advice, flags=True)
+    ('Pass dayfirst=True.', 'Pass --dayfirst true.')
+    """
+
+    parts: tuple[object, ...]
+    topic: str
+
+    def __new__(cls, *parts: object, topic: str = "") -> Self:
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts, message.topic = parts, topic
+        return message
+
+
+def spelled(said: object, flags: bool = False, positions: Sequence[int] | None = None) -> str:
+    """A message, or the exception that carries one, with flags or with `positions[row]`."""
+    if isinstance(said, BaseException) and len(said.args) == 1:
+        said = said.args[0]
+    if isinstance(said, Message):
+        return "".join(spelled(part, flags, positions) for part in said.parts)
+    if isinstance(said, Option) and flags:
+        return said.as_flag()
+    if isinstance(said, Position) and positions is not None:
+        return str(Position(positions[said.row]))
+    return str(said)
