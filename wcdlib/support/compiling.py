@@ -1,10 +1,17 @@
 """Compiling the few loops that NumPy cannot express. This is the one place that calls numba."""
 
-from collections.abc import Callable
+import contextlib
+import hashlib
+from collections.abc import Callable, Iterator
+from enum import EnumType
 from functools import partial
+from types import CodeType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.extending import is_jitted
 
 # Threads may run the code side by side, and a division by zero gives inf or NaN as in NumPy.
 # Nothing passes these functions to C, so that wrapper would only lengthen the compilation.
@@ -19,10 +26,11 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     """
     if function is None:
         return partial(compiled, **options)
-    try:
-        return numba.njit(cache=True, **OPTIONS | options)(function)
-    except RuntimeError:  # numba's "no locator available"
-        return numba.njit(**OPTIONS | options)(function)
+    dispatcher: Any = numba.njit(**OPTIONS | options)(function)
+    if is_jitted(dispatcher):  # NUMBA_DISABLE_JIT leaves a plain function
+        with contextlib.suppress(RuntimeError):  # numba's "no locator available"
+            dispatcher._cache = _Cache(dispatcher)
+    return dispatcher
 
 
 def bound(function: Any, *arguments: Any) -> Callable[[], Any]:
@@ -30,3 +38,50 @@ def bound(function: Any, *arguments: Any) -> Callable[[], Any]:
     if hasattr(function, "compile"):
         function = function.compile(tuple(map(numba.typeof, arguments)))
     return partial(function, *arguments)
+
+
+class _Cache(FunctionCache):
+    """Numba renews machine code when its own file changes, and misses changes in other files."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        super().__init__(dispatcher.py_func)
+        self._dispatcher = dispatcher
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
+        frozen = repr(list(_ingredients(self._dispatcher, (), set())))
+        return *super()._index_key(sig, codegen), hashlib.sha256(frozen.encode()).hexdigest()
+
+
+def _ingredients(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator[Any]:
+    """All that compiling freezes of `value`, in a form that is the same in every process.
+
+    `names` are the globals and attributes that the code which uses `value` mentions.
+    """
+    parts: Any = ()
+    if is_jitted(value) and id(value) not in seen:
+        function, seen = value.py_func, seen | {id(value)}
+        names = _names_in(function.__code__)
+        used = [function.__globals__.get(name) for name in names]
+        options = sorted(value.targetoptions.items())
+        parts = function.__code__, function.__defaults__, options, used
+    elif isinstance(value, ModuleType) and id(value) not in seen:
+        parts, seen = [vars(value).get(name) for name in names], seen | {id(value)}
+    elif isinstance(value, CodeType):
+        parts = value.co_code, value.co_names, value.co_consts
+    elif isinstance(value, np.ndarray):
+        parts = value.dtype, value.shape, value.tobytes()
+    elif isinstance(value, tuple | list | EnumType):
+        parts = value
+    elif isinstance(value, set | frozenset):
+        parts = sorted(value)
+    elif callable(value):  # the repr of a function holds its address
+        yield getattr(value, "__name__", None), getattr(value, "_fields", None)
+    else:
+        yield value
+    for part in parts:
+        yield list(_ingredients(part, names, seen))
+
+
+def _names_in(code: CodeType) -> tuple[str, ...]:
+    inner = (_names_in(part) for part in code.co_consts if isinstance(part, CodeType))
+    return sum(inner, code.co_names)
