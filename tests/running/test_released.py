@@ -10,12 +10,15 @@ from notebook_helpers import run_cells
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
-_, *PARTS = (
-    (Path(__file__).parents[1] / "fixtures/released_notebooks.txt")
-    .read_text("utf-8")
-    .split("#### ")
-)
-CELLS = {name: code.split("\n# %%\n") for name, code in (part.split("\n", 1) for part in PARTS)}
+
+def read_release(path):
+    """The code cells of each notebook, by its number."""
+    _, *parts = path.read_text("utf-8").split("#### ")
+    return {part[:2]: part.split("\n", 1)[1].split("\n# %%\n") for part in parts}
+
+
+FOLDER = Path(__file__).parents[1] / "fixtures/released_notebooks"
+RELEASES = {path.stem: read_release(path) for path in sorted(FOLDER.glob("*.txt"))}
 FIGURE = {"draws": 3, "runs": 200, "arl": 200, "shift": [1.0], "radius": [0.3]}
 SMALL = {
     "00": {},
@@ -30,15 +33,19 @@ SMALL = {
     "09": {"draws": 2},
     "10": {},
     "11": {"draws": 2, "radii": [0.3], "bandwidths": [0.25]},
+    "12": {"draws": 1, "n": 100, "post_sizes": [50], "tuning_runs": 2},
 }
 
 
-@pytest.mark.parametrize("number", SMALL)
-def test_a_released_notebook_runs_unchanged(number, tmp_path, monkeypatch):
-    ((imports, parameters, *rest),) = (CELLS[name] for name in CELLS if name.startswith(number))
+@pytest.mark.parametrize(
+    ("release", "number"), [(name, number) for name in RELEASES for number in RELEASES[name]]
+)
+def test_a_released_notebook_runs_unchanged(release, number, tmp_path, monkeypatch):
+    imports, parameters, *rest = RELEASES[release][number]
     injected = "# Parameters\n" + "\n".join(f"{k} = {v!r}" for k, v in SMALL[number].items())
-    if number == "09":
-        keep_two_exercises(monkeypatch)
+    if number in ("09", "12"):
+        keep_little_real_data(monkeypatch)
+    monkeypatch.setattr(plt.Figure, "savefig", save_without_drawing)
     monkeypatch.chdir(tmp_path)
     with plt.rc_context(), warnings.catch_warnings():
         run_cells(imports, parameters, injected, *rest)
@@ -46,9 +53,15 @@ def test_a_released_notebook_runs_unchanged(number, tmp_path, monkeypatch):
     assert json.loads((tmp_path / "results/summary.json").read_text())
 
 
-def keep_two_exercises(monkeypatch):
-    """Notebook 09 fits every pair of exercises, and has no parameter to ask for fewer."""
-    from wcdlib.study import watch
+def save_without_drawing(figure, file, **options):
+    """Drawing is most of a small notebook's time, and today's notebooks are tested with it."""
+    (file.write_bytes if isinstance(file, Path) else file.write)(b"a picture")
 
+
+def keep_little_real_data(monkeypatch):
+    """The notebooks fit every fault and pair of exercises, with no parameter to ask for fewer."""
+    from wcdlib.study import plant, watch
+
+    monkeypatch.setattr(plant, "FAULTS", [1])
     recordings = [r for r in watch.load_recordings() if r.exercise in ("ABD", "ROW")]
     monkeypatch.setattr(watch, "load_recordings", lambda: recordings)
