@@ -24,3 +24,9 @@ def pytest_collection_modifyitems(items):
     """Hand out the long files first, so that the workers finish together."""
     slow_files = {item.path for item in items if item.get_closest_marker("slow")}
     items.sort(key=lambda item: (longest_first(item.path), item.path not in slow_files))
+
+
+def pytest_collectstart(collector):
+    """nbval checks a slider's captions, and skips its frames as it skips every picture."""
+    if hasattr(collector, "sanitize_patterns"):
+        collector.sanitize_patterns[r"data:image/webp;base64,[\w+/=]+"] = "FRAME"

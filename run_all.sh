@@ -92,7 +92,7 @@ sweep)
     run -P -m wcdlib.sweep "${@:2}"
     ;;
 site)
-    use_environment site myst-nb sphinx-book-theme sphinx-mathjax-offline
+    use_environment site myst-nb sphinx-book-theme sphinx-copybutton sphinx-mathjax-offline
     run "$root/docs/site/build.py" "${@:2}"
     ;;
 bench)

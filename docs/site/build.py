@@ -11,17 +11,41 @@ import sys
 import tempfile
 from pathlib import Path
 
+import nbformat
 from sphinx.cmd.build import build_main
 
 HERE = Path(__file__).resolve().parent
-SECTIONS = {
-    "Tutorial": "notebooks/[0-9][0-9]_*.ipynb",
-    "Reference": "docs/*.md",
-    "Project": "CONTRIBUTING.md",
-}
+NOTEBOOKS = "notebooks/[0-9][0-9]_*.ipynb"
 DOWNLOADS = {".csv", ".json", ".pdf", ".png", ".svg"}
 LANGUAGES = {".py": "python", ".sh": "bash", ".toml": "toml", ".yml": "yaml", ".cff": "yaml"}
 LINK = re.compile(r"(?<=\]\()[\w./-]+(?=\))")  # the path in [text](path)
+MAP_ROW = re.compile(r"^\| \[[^]]+\]\((\d\d_\w+\.ipynb)\)", re.MULTILINE)
+
+
+def sections(root: Path) -> dict[str, list[Path]]:
+    """The pages under each caption. The first notebook's map gives the parts and their order."""
+    notebooks, parts = sorted(root.glob(NOTEBOOKS)), {}
+    prose = "\n".join(cell.source for cell in nbformat.read(notebooks[0], 4).cells)
+    for part in prose.partition("## The map")[2].split("\n### ")[1:]:
+        caption, _, table = part.partition("\n")
+        parts[caption] = [root / "notebooks" / name for name in MAP_ROW.findall(table)]
+    placed = {path for paths in parts.values() for path in paths}
+    return {
+        "Tutorial": [path for path in notebooks if path not in placed],
+        **parts,
+        "Reference": sorted(root.glob("docs/*.md")),
+        "Project": list(root.glob("CONTRIBUTING.md")),
+    }
+
+
+def with_alt_text(text: str) -> str:
+    """Copy each figure's alt text from its output to its cell, where MyST looks for it."""
+    notebook = nbformat.reads(text, 4)
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
+                cell.metadata.mystnb = {"image": {"alt": alt}}
+    return nbformat.writes(notebook)
 
 
 class Staging:
@@ -31,14 +55,14 @@ class Staging:
         self.root, self.folder = root, folder
         self.pages = {root / "README.md"}
         contents = ""
-        for caption, pattern in SECTIONS.items():
-            paths = sorted(root.glob(pattern))
+        for caption, paths in sections(root).items():
             self.pages.update(paths)
             entries = "\n".join(path.relative_to(root).as_posix() for path in paths)
             contents += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}\n```\n"
         for page in list(self.pages):
             ending = contents if page == root / "README.md" else ""
-            self.write(page, self.with_links(page.read_text("utf-8"), page.parent) + ending)
+            text = self.with_links(page.read_text("utf-8"), page.parent) + ending
+            self.write(page, with_alt_text(text) if page.suffix == ".ipynb" else text)
 
     def place(self, path: Path) -> Path:
         """Where the copy of a path goes."""
@@ -88,6 +112,8 @@ def build(root: Path, output: Path) -> int:
         status = build_main([*options, str(source), f"{scratch}/html"])
         if Path(scratch, "html/README.html").exists():
             shutil.copyfile(f"{scratch}/html/README.html", f"{scratch}/html/index.html")
+            for path in root.glob(NOTEBOOKS):  # a download is the notebook, not its staged copy
+                shutil.copyfile(path, Path(scratch, "html/_sources/notebooks", path.name))
             shutil.rmtree(output, ignore_errors=True)
             shutil.copytree(f"{scratch}/html", output)
     return status

@@ -1,5 +1,6 @@
-"""One look for every figure, and saving a figure with its numbers."""
+"""One look for every figure, showing it with its alt text, and saving it with its numbers."""
 
+import base64
 import io
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,17 @@ BAR_SPACING = 2.5  # in points: about twice a bar's width
 def use_style() -> None:
     plt.style.use(STYLE)
     pd.set_option("display.width", 120, "display.max_columns", 30, "display.max_colwidth", 100)
+
+
+def show(figure: Figure, alt: str) -> None:
+    """Display and close a figure. `alt` says what it shows, to a reader who cannot see it."""
+    from IPython.display import display  # the benchmarks draw figures without it
+
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi="figure", metadata={"Software": None})
+    plt.close(figure)
+    picture = {"image/png": base64.b64encode(buffer.getvalue()).decode(), "text/plain": alt}
+    display(picture, metadata={"image/png": {"alt": alt}}, raw=True)
 
 
 def save_figure(figure: Figure, numbers: Any, output_dir: str, name: str) -> None:
