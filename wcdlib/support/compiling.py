@@ -26,10 +26,10 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     """
     if function is None:
         return partial(compiled, **options)
-    dispatcher: Any = numba.njit(**OPTIONS | options)(function)
+    dispatcher = numba.njit(**OPTIONS | options)(function)
     if is_jitted(dispatcher):  # NUMBA_DISABLE_JIT leaves a plain function
         with contextlib.suppress(RuntimeError):  # numba's "no locator available"
-            dispatcher._cache = _Cache(dispatcher)
+            dispatcher._cache = _Cache(dispatcher)  # type: ignore[attr-defined]
     return dispatcher
 
 
