@@ -4,10 +4,12 @@ A threshold tuned on the fitted law is off by some factor. The bootstrap repeats
 fitted law as the truth, where that factor can be seen, and applies its `coverage` quantile.
 """
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
+
+from wcdlib.runlength import Score
 
 from .detectors import FixedScore, quick_threshold
 
@@ -34,6 +36,22 @@ def fit(
     coverage: float,
 ) -> FixedScore:
     """`variances` is "pooled" or "separate", and `resampling` is "Gaussian" or "empirical"."""
+    key = tuple(pre), tuple(post), arl, int(rng.integers(2**32)), variances, resampling
+    score, threshold, factors = _bootstrap(*key)
+    return FixedScore(score, threshold * float(np.quantile(factors, coverage)))
+
+
+@lru_cache(maxsize=256)  # every coverage reads the same factors
+def _bootstrap(
+    before: tuple[float, ...],
+    after: tuple[float, ...],
+    arl: float,
+    seed: int,
+    variances: str,
+    resampling: str,
+) -> tuple[Score, float, list[float]]:
+    """The fitted score, its threshold under the fitted law, and each resample's factor."""
+    pre, post, rng = np.array(before), np.array(after), np.random.default_rng(seed)
     post_mean, post_variance = post.mean(), post.var(ddof=1)
 
     def score_from(sample: np.ndarray) -> partial[np.ndarray]:
@@ -59,13 +77,12 @@ def fit(
         needed = quick_threshold(score(points), mass, arl)
         factors.append(needed / quick_threshold(score(its_points), its_mass, arl))
     score = score_from(pre)
-    factor = float(np.quantile(factors, coverage))
-    return FixedScore(score, factor * quick_threshold(score(points), mass, arl))
+    return score, quick_threshold(score(points), mass, arl), factors
 
 
 SETTINGS = [
     {"variances": variances, "resampling": resampling, "coverage": coverage}
     for variances in ("pooled", "separate")
     for resampling in ("Gaussian", "empirical")
-    for coverage in (0.9, 0.97)
+    for coverage in (0.9, 0.97, 0.99, 0.995, 1.0)  # up to the largest factor that was seen
 ]

@@ -192,7 +192,8 @@ def settings(change: Change) -> list[dict[str, Any]]:
             "Gaussian on z",
             "Poisson on x" if hasattr(change.pre.dist, "pmf") else "Gamma on x",
         ]
-    return [{"family": family, "margin": margin} for family in families for margin in (2, 6, 20)]
+    margins = 2, 6, 20, 100  # the last asks for about the highest peak of the tuning runs
+    return [{"family": family, "margin": margin} for family in families for margin in margins]
 
 
 def nonparametric_settings(change: Change) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """Every method on every law and size of training sample, each rival with its best setting."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -84,7 +85,7 @@ def _row(size: str, law: str, method: str, plan: Plan) -> Row:
 def best_setting(trial: Callable[[int, int], Row], count: int, plan: Plan) -> int:
     """With hindsight, the quickest setting that keeps the promise in nine draws of ten.
 
-    If none does, it is the one that got through the most draws before that was clear.
+    If none does, it is the quickest of those that keep it most often.
     """
 
     def pilot_delay(setting: int) -> float:
@@ -92,23 +93,21 @@ def best_setting(trial: Callable[[int, int], Row], count: int, plan: Plan) -> in
         delays = [[found["early_delay"], found["late_delay"]] for found in pilot]
         return float(stats.gmean(np.fmin(delays, plan.horizon), axis=None))
 
-    def draws_lasted(setting: int) -> int:
-        broken = 0
+    def broken(setting: int, most: int) -> int:
+        """The draws that break the promise. Counting stops once there are more than `most`."""
+        found = 0
         for draw in range(plan.draws):
-            broken += trial(setting, draw).get("arl", np.inf) < plan.arl
-            if plan.draws - broken < COVERAGE * plan.draws:
-                return draw
-        return plan.draws
+            found += trial(setting, draw).get("arl", np.inf) < plan.arl
+            if found > most:
+                break
+        return found
 
     delays = np.array([pilot_delay(setting) for setting in range(count)])
     slowest = max(delays.min(), plan.horizon / 4)  # a blind setting keeps any promise
-    lasted = {}
-    for setting in np.argsort(delays, kind="stable").tolist():
-        if delays[setting] <= slowest:
-            lasted[setting] = draws_lasted(setting)
-            if lasted[setting] == plan.draws:
-                break
-    return max(lasted, key=lasted.__getitem__)
+    by_speed = [k for k in np.argsort(delays, kind="stable").tolist() if delays[k] <= slowest]
+    # Allow ever more broken draws until a setting passes. `trial` remembers its answers.
+    allowed = range(plan.draws - math.ceil(COVERAGE * plan.draws), plan.draws + 1)
+    return next(k for most in allowed for k in by_speed if broken(k, most) <= most)
 
 
 def summarise(draws: pd.DataFrame, case: Case, plan: Plan) -> Row:

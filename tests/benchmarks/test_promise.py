@@ -41,13 +41,15 @@ def test_the_moved_law_lies_its_share_of_the_way_to_the_change():
     [
         ([(30, 0), (10, 5), (20, 1), (25, 0)], 2),  # the quickest that misses one draw in ten
         ([(10, 8), (12, 3), (500, 0)], 1),  # none keeps it but a blind one
+        ([(10, 7), (12, 4), (14, 4)], 1),  # none keeps it: the quickest that misses the fewest
     ],
 )
-def test_the_best_setting_is_the_quickest_that_keeps_the_promise(settings, best):
+@pytest.mark.parametrize("last_miss", [2, 9])
+def test_the_best_setting_is_the_quickest_that_keeps_the_promise(settings, best, last_miss):
     def trial(setting, draw):
         delay, misses = settings[setting]
         return {
-            "arl": 10 if draw >= 10 - misses else 1e4,
+            "arl": 10 if (last_miss - draw) % 10 < misses else 1e4,
             "early_delay": delay,
             "late_delay": delay,
         }
