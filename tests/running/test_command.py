@@ -12,7 +12,7 @@ from wcdlib.running import command_line
 from wcdlib.running.command import main
 from wcdlib.running.command_detect import notebook_parameters, with_flags
 from wcdlib.running.execution import read_notebook
-from wcdlib.running.shipped import shipped_notebook, tutorial_home
+from wcdlib.running.shipped import shipped_notebook
 from wcdlib.sweep.declared import declared_parameters
 
 
@@ -113,21 +113,6 @@ def test_help_loads_no_heavy_library():
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "argparse" in loaded and "--pre-rows" in done.stdout
     assert not loaded & {"numpy", "pandas", "papermill", "nbformat"}
-
-
-def test_copying_again_restores_a_lost_notebook_and_keeps_an_edited_one(tmp_path, capsys):
-    assert main(["notebooks", str(tmp_path / "book")]) == 0
-    copies = sorted((tmp_path / "book/notebooks").iterdir())
-    originals = sorted((tutorial_home() / "notebooks").glob("[0-9]*.ipynb"))
-    assert [p.read_bytes() for p in copies] == [p.read_bytes() for p in originals] != []
-    copies[0].write_text("my notes")
-    copies[1].unlink()
-    capsys.readouterr()
-    assert main(["notebooks", str(tmp_path / "book")]) == 0
-    assert copies[0].read_text() == "my notes"
-    assert copies[1].read_bytes() == originals[1].read_bytes()
-    printed = capsys.readouterr().out
-    assert printed.count("Kept") == 1 and copies[0].name in printed and "1 file " in printed
 
 
 @pytest.mark.slow

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from wcdlib.running.shipped import copy_tutorial
+
 ROOT = Path(__file__).parents[2]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index", "--quiet"]
 EXTRAS = ["cvxpy", "seaborn", "nbconvert", "jinja2", "seglearn", "bibmon"]
@@ -26,7 +28,7 @@ def run(*command, **options):
 def source(tmp_path):
     """The project's files as they are now, committed or not."""
     copy = tmp_path / "source"
-    for name in ("wcdlib", "notebooks", "docs", "grids"):
+    for name in ("wcdlib", "notebooks", "docs", "grids", "figures"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
@@ -66,7 +68,9 @@ def test_from_a_git_url_the_whole_tutorial_comes_too(source):
         run("git", *author, *step, cwd=source)
     home, wcdlib = install(f"git+{source.as_uri()}", source)
     wcdlib("notebooks", "book")
-    originals = sorted((ROOT / "notebooks").glob("[0-9]*.ipynb"))
-    copies = sorted((home / "book/notebooks").iterdir())
-    assert [p.read_bytes() for p in copies] == [p.read_bytes() for p in originals] != []
-    assert (home / "book/docs/command.md").is_file()
+    copy_tutorial(from_clone := home.with_name("from_clone"))
+    assert contents(home / "book") == contents(from_clone) != {}
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}

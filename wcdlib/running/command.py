@@ -8,9 +8,8 @@ import sys
 from pathlib import Path
 
 from wcdlib.running import command_line
-from wcdlib.running.shipped import tutorial_files, tutorial_home
-from wcdlib.support.files import write_atomically
-from wcdlib.support.text import counted, printable
+from wcdlib.running.shipped import copy_tutorial
+from wcdlib.support.text import printable
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -46,23 +45,6 @@ def _act(arguments: list[str]) -> None:
         copy_tutorial(Path(options.folder).expanduser())
     else:
         run_tutorial(Path(options.folder).expanduser(), options.numbers)
-
-
-def copy_tutorial(folder: Path) -> None:
-    """Copy the notebooks and their pages. A file that is already there is never replaced."""
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(f"{folder} is a file. Give a folder for the tutorial.")
-    copied = 0
-    for source in tutorial_files():
-        target = folder / source.relative_to(tutorial_home())
-        if not os.path.lexists(target):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(target, source.read_bytes())
-            copied += 1
-        elif not target.is_file() or target.read_bytes() != source.read_bytes():
-            print(f"Kept your {printable(target)}. For a fresh copy, move it and run this again.")
-    print(f"Copied {counted(copied, 'file')} to {printable(folder)}.")
-    print(f"Start with {printable(folder / 'notebooks' / '00_start_here.ipynb')}.")
 
 
 def run_tutorial(folder: Path, numbers: list[str]) -> None:

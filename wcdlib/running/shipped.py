@@ -1,9 +1,17 @@
-"""The tutorial's notebooks: where they are, and how to run them for the stored outputs."""
+"""The tutorial's notebooks: where they are, how to copy them, and how they are run."""
 
+import os
+import re
 from pathlib import Path
+
+from wcdlib.support.files import write_atomically
+from wcdlib.support.text import counted, printable
 
 NUMBERED = "[0-9][0-9]_*.ipynb"
 _PACKAGE = Path(__file__).resolve().parents[1]
+_PAGES = ("notebooks/*.ipynb", "docs/*.md", "grids/*.yml")
+_LINKED = ("wcdlib", "figures")  # the other folders that an installation has
+_LINK = re.compile(r"!?\[(?P<text>[^\[\]]*)\]\(\.\./(?P<path>\.?\w[\w./-]*)(#[^)]*)?\)")
 _SLOWEST = ("08", "12", "09", "05", "07", "11", "06", "03", "04")
 
 # The last digits of a BLAS result can depend on its thread count, and a bar's text on timing.
@@ -17,10 +25,40 @@ def tutorial_home() -> Path:
     return in_wheel if in_wheel.is_dir() else _PACKAGE.parent
 
 
-def tutorial_files() -> list[Path]:
-    """The notebooks, and the pages and grids that they link to, each under `tutorial_home()`."""
-    patterns = [f"notebooks/{NUMBERED}", "docs/*.md", "grids/*.yml"]
-    return [path for pattern in patterns for path in sorted(tutorial_home().glob(pattern))]
+def copy_tutorial(folder: Path) -> None:
+    """Copy the notebooks, pages and grids, and what they link to. No file is ever replaced."""
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file. Give a folder for the tutorial.")
+    copied = 0
+    for name, content in _tutorial().items():
+        target = folder / name
+        if not os.path.lexists(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(target, content)
+            copied += 1
+        elif not target.is_file() or target.read_bytes() != content:
+            print(f"Kept your {printable(target)}. For a fresh copy, move it and run this again.")
+    print(f"Copied {counted(copied, 'file')} to {printable(folder)}.")
+    print(f"Start with {printable(folder / 'notebooks' / '00_start_here.ipynb')}.")
+
+
+def _tutorial() -> dict[Path, bytes]:
+    """Each file by its place in a copy. A link to what only a clone has becomes plain text."""
+    home = tutorial_home()
+    pages = [path.relative_to(home) for pattern in _PAGES for path in sorted(home.glob(pattern))]
+    files: dict[Path, bytes] = {}
+
+    def follow(link: re.Match[str]) -> str:
+        name = Path(link["path"])
+        source = (_PACKAGE.parent if name.parts[0] == "wcdlib" else home) / name
+        # With its __init__.py, the copied source would be imported in place of the library.
+        if name.parts[0] in _LINKED and source.is_file() and source != _PACKAGE / "__init__.py":
+            files[name] = source.read_bytes()
+        return link[0] if name in files or name in pages else link["text"]
+
+    for page in pages:
+        files[page] = _LINK.sub(follow, (home / page).read_text("utf-8")).encode()
+    return files
 
 
 def shipped_notebook(number: str) -> Path:
