@@ -1,8 +1,10 @@
 import io
 import sys
+import threading
 import time
 
 import pytest
+from notebook_helpers import eventually
 from tqdm import tqdm
 
 from wcdlib.support import parallel
@@ -35,3 +37,18 @@ def test_results_keep_their_order_when_later_items_finish_first():
         return seconds
 
     assert parallel.thread_map(wait, [0.03, 0.01, 0], "waiting", threads=3) == [0.03, 0.01, 0]
+
+
+def test_leaving_a_pool_stops_the_running_task_and_drops_the_waiting_one():
+    started = threading.Event()
+
+    def work(cancelled):
+        started.set()
+        return eventually(cancelled)
+
+    with pytest.raises(KeyboardInterrupt), parallel.thread_pool(1) as (pool, cancelled):
+        running, waiting = (pool.submit(work, cancelled) for _ in range(2))
+        started.wait()
+        raise KeyboardInterrupt
+    assert running.done() and running.result() is True
+    assert waiting.cancelled()

@@ -1,8 +1,10 @@
 """Spreading work over the cores, with progress shown when it takes long."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -23,15 +25,29 @@ def progress(items: Iterable[Any], label: str, total: int | None = None) -> Iter
     return items if in_log() else tqdm(items, label, total, leave=False, delay=PATIENCE)
 
 
+@contextmanager
+def thread_pool(threads: int) -> Iterator[tuple[ThreadPoolExecutor, Callable[[], bool]]]:
+    """A pool, and a function `cancelled` that a long task should ask now and then.
+
+    Leaving the block, as on an error or Ctrl-C, drops the waiting tasks, makes `cancelled`
+    true, and waits for the running ones.
+    """
+    pool, left = ThreadPoolExecutor(threads), threading.Event()
+    try:
+        yield pool, left.is_set
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        left.set()
+        pool.shutdown()
+
+
 def thread_map(
     function: Callable[[Any], Any], items: Sequence[Any], label: str, threads: int | None = None
 ) -> list[Any]:
     """`function` of each item, in order. NUMBA_NUM_THREADS sets the default number of threads."""
     from numba import config  # slow to load, and a bar does without it
 
-    pool = ThreadPoolExecutor(threads or config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    try:
-        with threadpool_limits(1, "blas"):  # the cores are taken, and sums keep their order
-            return list(progress(pool.map(function, items), label, len(items)))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    threads = threads or config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    # BLAS gets one thread, as the cores are taken, and so its sums keep their order.
+    with threadpool_limits(1, "blas"), thread_pool(threads) as (pool, _):
+        return list(progress(pool.map(function, items), label, len(items)))

@@ -1,7 +1,8 @@
 """Plan a sweep, run the points that are missing, and write its table."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
+from concurrent.futures import as_completed
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,13 @@ from typing import Any
 import nbformat
 import pandas as pd
 
-from wcdlib.running.execution import read_notebook
+from wcdlib.running.execution import available_cores, read_notebook
 from wcdlib.running.parameters import Count, ParameterError, convert
 from wcdlib.running.progress import progress_bar
-from wcdlib.support.parallel import in_log
+from wcdlib.support.parallel import in_log, thread_pool
 from wcdlib.sweep import store
-from wcdlib.sweep.local import run_locally
 from wcdlib.sweep.plan import Point, library_digest, plan_points
-from wcdlib.sweep.point import Job
+from wcdlib.sweep.point import Job, Outcome, run_point
 from wcdlib.tables import write_csv
 
 
@@ -67,7 +67,7 @@ def _run_missing(
     job: Job, points: list[Point], total: int, folder: Path, jobs: int | None, scheduler: str | None
 ) -> None:
     if scheduler is None:
-        outcomes = run_locally(job, points, jobs, folder / store.SCRATCH)
+        outcomes = _run_locally(job, points, jobs, folder / store.SCRATCH)
     else:
         from wcdlib.sweep.cluster import run_on_cluster  # Dask is optional
 
@@ -80,3 +80,18 @@ def _run_missing(
             if in_log():
                 status = "failed" if outcome.error else "ok"
                 print(f"point {number} of {total}: {point.key} {status}", file=sys.stderr)
+
+
+def _run_locally(
+    job: Job, points: list[Point], jobs: int | None, scratch: Path
+) -> Generator[tuple[Point, Outcome], None, None]:
+    """Yield each point as it finishes. Closing the generator kills the running kernels."""
+    jobs = min(jobs or available_cores(), len(points))
+    threads = max(1, available_cores() // jobs)
+    with thread_pool(jobs) as (pool, cancelled):
+        futures = {
+            pool.submit(run_point, job, p.injected, p.inputs, threads, cancelled, scratch): p
+            for p in points
+        }
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
