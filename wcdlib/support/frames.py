@@ -1,16 +1,19 @@
 """Accept the tables of other libraries, with their names and times."""
 
 import datetime
+import sys
 from typing import Any
 
 import pandas as pd
 
 
 def as_pandas(data: Any) -> Any:
-    """Convert a polars, pyarrow or xarray object to pandas. Anything else passes through.
+    """Convert a polars, pyarrow or xarray object to pandas. Arrays and lists pass through.
 
     A frame's column of times, or an xarray object's time coordinate, becomes the index.
     """
+    if isinstance(data, pd.DataFrame):
+        return _indexed_by_time(data)
     library = type(data).__module__.partition(".")[0]
     if library == "xarray":
         return _from_xarray(data)
@@ -18,6 +21,8 @@ def as_pandas(data: Any) -> Any:
         return data
     import narwhals  # Only those who bring such a table wait for the import.
 
+    if library == "pyarrow" and hasattr(data, "schema"):  # narwhals knows no record batches
+        data = sys.modules["pyarrow"].table(data)
     table = narwhals.from_native(data, allow_series=True, pass_through=True)
     if isinstance(table, narwhals.LazyFrame):
         table = table.collect()
@@ -25,13 +30,21 @@ def as_pandas(data: Any) -> Any:
         return _column(table)
     if not isinstance(table, narwhals.DataFrame):
         return data
-    frame = pd.DataFrame({name: _column(table[name]) for name in table.columns})
-    times = [name for name in frame if frame[name].dtype.kind in "Mm"]
-    if not times:
+    return _indexed_by_time(pd.DataFrame({name: _column(table[name]) for name in table.columns}))
+
+
+def _indexed_by_time(frame: pd.DataFrame) -> pd.DataFrame:
+    is_time = [dtype.kind in "Mm" for dtype in frame.dtypes]
+    if not any(is_time):
         return frame
+    readings = frame.loc[:, [not flag for flag in is_time]]
+    if frame.index.dtype.kind in "Mm":
+        return readings
+    times = [column for _, column in frame.loc[:, is_time].items()]
+    days = [t for t in times if t.dtype.kind == "M" and t.equals(t.dt.normalize())]
+    times += [day + clock for day in days for clock in times if clock.dtype.kind == "m"]
     # Of several, the one that tells most rows apart: an export date is the same in all.
-    best = times[0] if len(times) == 1 else max(times, key=lambda name: frame[name].nunique())
-    return frame.set_index(best).drop(columns=[name for name in times if name != best])
+    return readings.set_index(max(times, key=lambda t: (t.nunique(), t.dtype.kind == "M")))
 
 
 def _column(series: Any) -> pd.Series:
