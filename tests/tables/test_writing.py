@@ -4,7 +4,7 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -22,16 +22,31 @@ def written(frame, folder):
 
 
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
-@pytest.mark.parametrize("text", ["=cmd()", "+1", "-x", "@sum(A1)", " =1", "\t=1", "\r=1", "-1+2"])
+@pytest.mark.parametrize("text", ["=cmd()", "+1", "-x", "@sum(A1)", " =1", "\t1", "\r1", "-1+2"])
 def test_formulas_stay_text(tmp_path, text, dtype):
     frame = pd.DataFrame({text: pd.Series([text], dtype=dtype)})
     assert written(frame, tmp_path) == [["'" + text], ["'" + text]]
     assert frame.to_dict("list") == {text: [text]}
 
 
+@QUICK
+@given(text=st.text('T2=+@;\t\r\n" ,', max_size=6), sep=st.sampled_from(",;\t"))
+@example(text="T;=2+2", sep=";")
+@example(text="T\t=2+2", sep="\t")
+@example(text="T\n=2+2", sep=";")
+@example(text='T;"=2', sep=";")
+def test_no_formula_appears_whatever_the_spreadsheet_splits_on(tmp_path_factory, text, sep):
+    path = tmp_path_factory.getbasetemp() / "split.csv"
+    write_csv(pd.DataFrame({"n": [1], text: [text]}), path)
+    with open(path, encoding="utf-8", newline="") as file:
+        cells = [cell for row in csv.reader(file, delimiter=sep) for cell in row]
+    assert not any(cell.strip().startswith(tuple("=+@")) for cell in cells)
+    assert written(pd.DataFrame({"n": [text]}), path.parent)[1][0].replace("'", "") == text
+
+
 def test_numbers_and_plain_text_are_untouched(tmp_path):
-    frame = pd.DataFrame({"$x_": [-1.5, np.nan], "°C": [-2, "a\r=b"]}, index=[7, 7])
-    assert written(frame, tmp_path) == [["$x_", "°C"], ["-1.5", "-2"], ["", "a\r=b"]]
+    frame = pd.DataFrame({"$x_": [-1.5, np.nan], "°C": [-2, "a\rb=c"]}, index=[7, 7])
+    assert written(frame, tmp_path) == [["$x_", "°C"], ["-1.5", "-2"], ["", "a\rb=c"]]
 
 
 def test_no_rows_leaves_the_header(tmp_path):

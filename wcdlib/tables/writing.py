@@ -7,14 +7,16 @@ import pandas as pd
 from wcdlib.support.files import write_atomically
 from wcdlib.tables.reading import FilePath
 
-_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@\uff0d\uff1d\uff0b\uff20]")
+# Where a formula could begin. A spreadsheet that splits on semicolons or tabs ignores our quotation
+# marks, so for it a cell also begins after one of those, or after a line break.
+_FORMULA = re.compile(r'^(?=[\t\r\n])|(?<![^;\t\r\n])(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 _NEGATIVE_NUMBER = re.compile(r"-(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 
 def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
     """Write `frame` as UTF-8 without its index. A failed write leaves the old file whole.
 
-    Cells and names that a spreadsheet would take for formulas get a leading apostrophe.
+    Text in cells and names that a spreadsheet could take for a formula gets an apostrophe first.
     """
     safe = frame.rename(columns=_as_text)
     for position, dtype in enumerate(frame.dtypes):
@@ -28,4 +30,5 @@ def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
 
 def _as_text(cell: object) -> object:
     text = "" if isinstance(cell, float) else str(cell)
-    return f"'{text}" if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text) else cell
+    is_safe = not _FORMULA.search(text) or _NEGATIVE_NUMBER.fullmatch(text)
+    return cell if is_safe else _FORMULA.sub("'", text)
