@@ -1,6 +1,8 @@
-"""Showing text that came from a user's files."""
+"""Showing and matching text that came from a user's files."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 
 # Control codes can rewrite a terminal, the direction marks reorder the text around them, and a
 # lone surrogate (a file name that is not Unicode) cannot be written as UTF-8.
@@ -19,3 +21,20 @@ def printable(value: object) -> str:
 def counted(count: int, noun: str) -> str:
     """Write `1 row` or `2,000 rows`."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def name_key(name: str) -> str:
+    """Drop the differences that people do not mean: letter case, spaces and underscores."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def find_name(name: str, among: Iterable[str]) -> str | None:
+    """The one name that matches, or None. An exact match wins, which keeps `t` and `T` apart.
+
+    >>> find_name("Flow Rate", ["level", "flow_rate"])
+    'flow_rate'
+    """
+    if name in (among := list(among)):
+        return name
+    matches = [other for other in among if name_key(other) == name_key(name)]
+    return matches[0] if len(matches) == 1 else None

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from wcdlib.support.text import name_key
 from wcdlib.tables.header import Layout, find_layout
-from wcdlib.tables.names import key
 from wcdlib.tables.numbers import JOINT, UNCOMPUTED
 from wcdlib.tables.rows import SAMPLE_ROWS, Row, is_comment, is_value, kind_of
 
@@ -77,7 +77,7 @@ def _without_foot(rows: Iterable[Row], layout: Layout, skipped: list[int]) -> It
     while len(held) > 1:
         number, cells = held[-1]
         first, *others = list(filter(None, cells)) or [""]
-        is_total = _SUMMARY.fullmatch(key(first)) and not any(first in c for _, c in held[:-1])
+        is_total = _SUMMARY.fullmatch(name_key(first)) and not any(first in c for _, c in held[:-1])
         # A remark has several words or does not fit the columns. Otherwise it is a bad cell.
         stands_out = len(cells) != len(layout.titles) or (" " in first and not others)
         is_remark = stands_out and first != UNCOMPUTED and not any(map(is_value, cells))

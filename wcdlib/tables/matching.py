@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from wcdlib.support.text import counted
+from wcdlib.support.text import counted, find_name
 from wcdlib.tables import names
 from wcdlib.tables.roles import Role, has_few_levels
 from wcdlib.tables.sources import Source
@@ -30,7 +30,7 @@ def match_all(sources: list[Source], columns: Sequence[str] | None) -> dict[Sour
 def match_columns(reference: Source, source: Source) -> dict[str, str]:
     """Map the reference's column names to the source's: by name, or else by position."""
     if reference.has_header and source.has_header:
-        pairs = {name: names.find(name, source.roles) for name in reference.roles}
+        pairs = {name: find_name(name, source.roles) for name in reference.roles}
         # With both `t` and `T` in the reference, a lone `T` belongs to `T` alone.
         return {a: b for a, b in pairs.items() if b and (a == b or b not in reference.roles)}
     wanted, offered = reference.having(Role.MEASUREMENT), source.having(Role.MEASUREMENT)
@@ -105,7 +105,7 @@ def match_fitted(
     wanted = [] if isinstance(fitted, int) else [str(name) for name in fitted]
     by_name = live.has_header and not all(names.is_named(n, names.UNNAMED) for n in wanted)
     if by_name and columns is None:
-        own = {n: names.find(n.removesuffix(PER_ROW), live.roles) for n in wanted}
+        own = {n: find_name(n.removesuffix(PER_ROW), live.roles) for n in wanted}
         if absent := [name for name in wanted if own[name] is None]:
             raise ValueError(
                 f"{live.table.path} has no column {names.listed(absent)}, which the detector "
@@ -120,7 +120,7 @@ def match_fitted(
             f"The detector watches {counted(count, 'column')}, but {live.table.path} has "
             f"{len(offered)}: {names.listed(offered)}. Choose them with columns=[...]."
         )
-    matched = {name: names.find(name, offered) or "" for name in wanted}
+    matched = {name: find_name(name, offered) or "" for name in wanted}
     if by_name and all(matched.values()):
         return matched
     return dict(zip(wanted or offered, offered, strict=True))

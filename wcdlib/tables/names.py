@@ -1,4 +1,4 @@
-"""Compare column names, and know the ones that conventionally hold no measurement."""
+"""Know the column names that conventionally hold no measurement."""
 
 import re
 import unicodedata
@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+
+from wcdlib.support.text import name_key
 
 _UNIT = r"(?: (?:s|sec|secs|seconds|ms|us|ns|min|h|utc|gmt|local|unix|epoch|iso))*"
 TIME = re.compile(
@@ -51,19 +53,6 @@ def is_named(name: str, *patterns: re.Pattern[str]) -> bool:
     return any(pattern.fullmatch(words(name)) for pattern in patterns)
 
 
-def key(name: str) -> str:
-    """Drop the differences that people do not mean: letter case, spaces and underscores."""
-    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-def find(name: str, among: Iterable[str]) -> str | None:
-    """Return the one name that matches. An exact match wins, which keeps `t` and `T` apart."""
-    matches = [other for other in among if key(other) == key(name)]
-    if name in matches:
-        return name
-    return matches[0] if len(matches) == 1 else None
-
-
 def listed(names: Iterable[str]) -> str:
     """Quote names for a message, at most 12 of them."""
     quoted = [repr(name) for name in names]
@@ -72,7 +61,7 @@ def listed(names: Iterable[str]) -> str:
 
 def label_key(label: object) -> str:
     """`Fault A`, `fault_a` and `fault A.` are one label, and so are 0, 0.0 and False."""
-    plain = re.sub(r"(?<=\d)\.0$", "", key(str(label)).rstrip("."))
+    plain = re.sub(r"(?<=\d)\.0$", "", name_key(str(label)).rstrip("."))
     return {"false": "0", "true": "1"}.get(plain, plain)
 
 

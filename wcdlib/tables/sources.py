@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from wcdlib.support.text import counted
+from wcdlib.support.text import counted, find_name
 from wcdlib.tables import names
 from wcdlib.tables.columns import Table
 from wcdlib.tables.dates import dates_from_words
@@ -33,7 +33,7 @@ class Source:
 
     def require(self, name: str, option: str) -> str:
         """Return the column that the user named in `option`."""
-        found = names.find(str(name), self.roles)
+        found = find_name(str(name), self.roles)
         if found is None:
             raise ValueError(
                 f"{self.table.path} has no column {name!r}. "
@@ -43,7 +43,7 @@ class Source:
 
     def set_times(self, time_column: str | None, required: bool) -> None:
         """Take the times from the named column, or find them. Bad ones fail if `required`."""
-        if time_column is not None and (required or names.find(str(time_column), self.roles)):
+        if time_column is not None and (required or find_name(str(time_column), self.roles)):
             used = [self.require(time_column, "time_column")]
             times = self.table.frame[used[0]]
         else:
@@ -104,7 +104,7 @@ def assign_role(sources: list[Source], name: str, role: Role, origin: Source) ->
             continue
         by_name = source.has_header and origin.has_header
         same_shape = list(source.roles.values()) == list(origin.roles.values())
-        if by_name and (own := names.find(name, source.roles)):
+        if by_name and (own := find_name(name, source.roles)):
             source.roles[own] = role
         elif not by_name and same_shape:
             source.roles[list(source.roles)[list(origin.roles).index(name)]] = role

@@ -11,9 +11,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from wcdlib.support.text import find_name
 from wcdlib.tables.containers import ZIP, damaged, engine
 from wcdlib.tables.limits import check_size
-from wcdlib.tables.names import find, listed
+from wcdlib.tables.names import listed
 from wcdlib.tables.numbers import STORED, UNCOMPUTED, is_number
 from wcdlib.tables.rows import SAMPLE_ROWS, Row
 
@@ -102,7 +103,7 @@ def _choose(path: Path, sheets: dict[str, _Sheet], wanted: str | int | None) -> 
         )
     if isinstance(wanted, int) and 0 <= wanted < len(sheets):
         return list(sheets)[wanted]
-    if name := find(str(wanted), sheets):
+    if name := find_name(str(wanted), sheets):
         return name
     raise ValueError(f"{path} has no sheet {wanted!r}. Set sheet= to one of {listed(sheets)}.")
 
