@@ -55,8 +55,7 @@ def test_a_refused_update_changes_nothing(detector, stream, bad, message):
 def test_a_sample_without_spread_needs_an_explicit_radius(pre, cause):
     with pytest.raises(ValueError, match=f"{cause}, so no radius can be estimated"):
         RobustCusum().fit(pre, [3, 4, 5])
-    with pytest.warns(UserWarning, match="was always 2 in training"):
-        assert alarms(pre, [3, 4, 5], [2] * 50 + [4] * 50, radius=0.1)[0] >= 50
+    assert alarms(pre, [3, 4, 5], [2] * 50 + [4] * 50, radius=0.1)[0] >= 50
     with pytest.raises(ValueError, match="pre is empty"):
         RobustCusum(radius=0.1).fit([], [3, 4, 5])
 

@@ -6,17 +6,17 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from wcdlib.doubts import find_constants, find_doubts, gap_positions
-from wcdlib.doubts.survey import survey
+from wcdlib.doubts import find_doubts, gap_positions
+from wcdlib.support.messages import spelled
 
 N = 120
 HOURS = pd.date_range("2024-06-01", periods=N, freq="h")
 
 
-def doubts(rows, index=None, constants=None):
+def doubts(rows, index=None):
     rows = np.asarray(rows, dtype=float).reshape(len(rows), -1)
-    names = ["level", "flow", *map(str, range(rows.shape[1]))]
-    return find_doubts(rows, names, index, "the stream", constants)
+    names = ["level", "flow", *map(str, range(rows.shape[1]))][: rows.shape[1]]
+    return find_doubts(rows, names, index, "the stream")
 
 
 @pytest.fixture
@@ -63,7 +63,7 @@ def test_clean_data_raise_no_doubt(law):
 
 
 @pytest.mark.parametrize("law", ["normal", "uniform", "exponential", "poisson"])
-def test_a_sorted_sample_is_no_running_total(law):
+def test_a_sorted_sample_raises_no_doubt(law):
     rng = np.random.default_rng(0)
     for n in (50, 200, 5000):
         assert doubts(np.sort(getattr(rng, law)(size=n))) == []
@@ -76,18 +76,6 @@ def test_the_slow_analysers_of_a_plant_raise_no_doubt():
     assert doubts(np.loadtxt(folder / "d00.dat").T) == []
     for name in ("d00_te", "d01_te", "d04_te", "d11_te"):
         assert doubts(np.loadtxt(folder / f"{name}.dat")) == []
-
-
-def test_the_survey_agrees_with_pandas():
-    rng = np.random.default_rng(0)
-    rows = rng.choice([0, 1, 2, np.nan], (3000, 4), p=[0.8, 0.05, 0.05, 0.1])
-    for facts, column in zip(survey(rows), rows.T, strict=True):
-        known = pd.Series(column).dropna()
-        run_of = (known.diff() != 0).cumsum()
-        longest = known.index[run_of == run_of.groupby(run_of).size().idxmax()]
-        counts = known.value_counts()
-        falls = (known.diff() < 0).sum()
-        assert facts == (0, counts[0], 2, counts[2], len(longest), longest[0], longest[-1], falls)
 
 
 @pytest.mark.parametrize(
@@ -142,24 +130,28 @@ def test_copied_rows(rows):
         assert "position 21" in doubt
 
 
-def test_counters_and_totals(rows):
-    counter = np.arange(N) + 7 * (np.arange(N) > 30)
-    for column, index in [(counter, None), (rows[:, 1].cumsum(), None)]:
-        [doubt] = doubts(np.c_[column, rows[:, 1]], index)
-        assert "'level' of the stream never falls" in doubt
-    often_idle = np.maximum(rows[:, 0] - 20, 0).cumsum()
-    assert "never falls" in doubts(often_idle, HOURS)[0]
+def test_counters_raise_no_doubt(rows):
+    assert doubts(np.c_[np.arange(N), rows[:, 1].cumsum()], HOURS) == []
 
 
-def test_a_constant_that_moves(rows):
-    rows[:, 1] = 3
-    constants = find_constants(rows)
-    np.testing.assert_array_equal(constants, [np.nan, 3])
-    rows[5, 1] = np.nan
-    assert doubts(rows, constants=constants) == []
-    rows[80:, 1] = 4
-    [doubt] = doubts(rows, constants=constants)
-    assert "'flow' of the stream was always 3 in training, but is 4 at position 80" in doubt
+def test_a_doubt_keeps_its_option_and_position_for_the_command(rows):
+    rows[25:70, 0], rows[3, 1] = rows[25, 0], -999
+    rows[[10, 30], 0] = np.nan
+    stuck, code = doubts(rows)
+    assert (stuck.topic, code.topic) == ("stuck", "code")
+    assert "for 44 rows from position 125" in spelled(stuck, positions=range(100, 300))
+    assert "--missing -999 " in spelled(code, flags=True)
+
+
+def test_regular_gaps_raise_no_doubt_but_an_outage_among_them_does():
+    times = pd.date_range("2024-06-03", "2024-06-30", freq="10min")
+    weekdays = times[times.day_of_week < 5]
+    office = weekdays[(weekdays.hour >= 8) & (weekdays.hour < 17)]
+    for index in (weekdays, weekdays[:1000], office):
+        assert len(gap_positions(index)) and doubts(np.zeros(len(index)), index) == []
+        index = index[index.day != 5]
+        [doubt] = doubts(np.zeros(len(index)), index)
+        assert "a long gap from 2024-06-04" in doubt
 
 
 @pytest.mark.parametrize(

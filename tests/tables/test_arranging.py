@@ -53,6 +53,8 @@ def assert_clean(found, note=None, expected=CLEAN):
 def test_rows_are_put_in_order_and_lead_back_to_the_file(read, index, order, note):
     expected = CLEAN.set_axis(index)
     found = read(expected.iloc[order])
+    if index.name == "ts":
+        expected = CLEAN.set_axis(pd.to_datetime(index, unit="s", utc=True))
     assert_clean(found, note, expected)
     np.testing.assert_array_equal(order[found.stream_positions], np.arange(N))
     np.testing.assert_array_equal(found.stream_rows, found.stream_positions + 2)
@@ -122,22 +124,53 @@ def test_long_format_with_two_keys_or_two_values(read):
     np.testing.assert_allclose(found.stream[["7 level", "9 flow"]], CLEAN + [0, 1])
 
 
-def test_series_without_shared_times_are_never_pooled_unasked(read):
+def test_series_without_times_are_never_pooled_unasked(read):
     untimed = LONG.reset_index(drop=True)
-    staggered = LONG.set_axis(LONG.index + pd.to_timedelta([0, 7] * N, unit="s")).rename_axis(
-        "time"
-    )
-    for frame in (untimed, staggered):
-        with pytest.raises(ValueError, match="series_column='sensor'.*series_column=False"):
-            read(frame)
-        assert read(frame, series_column=False).stream.shape == (2 * N, 1)
+    with pytest.raises(ValueError, match="series_column='sensor'.*series_column=False"):
+        read(untimed)
+    assert read(untimed, series_column=False).stream.shape == (2 * N, 1)
     np.testing.assert_array_equal(read(untimed, series_column="Sensor").stream, CLEAN)
-    with pytest.raises(ValueError, match="seldom read at the same time"):
-        read(staggered, series_column="sensor")
+    sites = CLEAN.reset_index(drop=True).assign(site=["up", "down"] * 30)
+    assert "series_column='site'" in read(sites).doubts[0]
 
 
-def test_sites_that_take_turns_over_several_measurements_are_doubted(read):
-    assert "series_column='site'" in read(CLEAN.assign(site=["up", "down"] * 30)).doubts[0]
+@pytest.mark.parametrize("every", [1, 10])
+@pytest.mark.parametrize("layout", ["wide", "long", "long, in blocks"])
+def test_sensors_that_report_at_different_moments(read, layout, every):
+    flow = CLEAN["flow"].shift(freq="7s")[::every]
+    wide = pd.concat([CLEAN["level"], flow], axis=1, sort=True)
+    long = wide.melt(var_name="sensor", ignore_index=False).dropna()
+    found = read({"wide": wide, "long": long.sort_index()}.get(layout, long))
+    assert_clean(found, expected=wide)
+
+
+def test_sites_that_take_turns_over_several_measurements(read):
+    stream = read(CLEAN.assign(site=["up", "down"] * 30)).stream
+    np.testing.assert_array_equal(stream[["down level", "down flow"]].dropna(), CLEAN[1::2])
+
+
+def test_a_sensor_that_replaces_another_is_one_series(read):
+    assert_clean(read(CLEAN.assign(sensor=["old"] * 30 + ["new"] * 30)))
+
+
+def test_the_exports_of_influxdb(tmp_path):
+    head = (
+        "#group,false,false,true,false,false,true,true\n"
+        "#datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,{},string,string\n"
+        "#default,_result,,,,,,\n,result,table,_start,_time,_value,_field,host\n"
+    )
+    flux, first = "", "name,tags,time,value\n"
+    for number, (name, kind) in enumerate([("level", "double"), ("flow", "long")]):
+        flux += head.format(kind)
+        for t, value in CLEAN[name].items():
+            flux += f",,{number},2025-06-14T00:00:00Z,{t:%Y-%m-%dT%H:%M:%SZ},{value},{name},a\n"
+            first += f'weir,"dc=a,host={name}",{t.value},{value}\n'
+        flux += "\n"
+    for text, names in ((flux, list(CLEAN)), (first, [f"dc=a,host={name}" for name in CLEAN])):
+        (tmp_path / "data.csv").write_text(text)
+        found = read_recordings(tmp_path / "data.csv", stream=tmp_path / "data.csv")
+        expected = CLEAN.tz_localize("UTC").set_axis(names, axis=1)
+        assert_clean(found, expected=expected.rename_axis(found.stream.index.name))
 
 
 def test_whole_readings_under_a_coarse_clock_are_no_series(read):
@@ -152,27 +185,16 @@ def test_series_under_a_plain_number_are_doubted(read):
 
 
 @pytest.mark.parametrize("step", [1, -1])
-def test_a_running_total_is_set_aside(read, step):
-    driven = np.maximum(RNG.normal(size=N), 0).cumsum().round(2)
-    assert_clean(
-        read(CLEAN.assign(odometer=driven)[::step]), "'odometer' of data.csv because it only"
-    )
+def test_a_running_total_is_kept_as_it_is(read, step):
+    frame = CLEAN.assign(odometer=np.maximum(RNG.normal(size=N), 0).cumsum().round(2))
+    assert_clean(read(frame[::step]), expected=frame)
+    assert_clean(read(frame[["odometer"]]), expected=frame[["odometer"]])
 
 
-def test_a_total_is_set_aside_in_a_stream_too_short_to_show_it(tmp_path):
-    frame = CLEAN.assign(meter=CLEAN["flow"].cumsum())
-    frame[:50].to_csv(tmp_path / "pre.csv")
-    frame[50:].to_csv(tmp_path / "live.csv")
-    found = read_recordings(tmp_path / "pre.csv", stream=tmp_path / "live.csv")
-    assert list(found.stream) == ["level", "flow"]
-
-
-def test_a_lone_running_total_is_differenced(read, tmp_path):
-    found = read(CLEAN[["flow"]].cumsum())
+def test_a_detector_that_was_fitted_to_a_totals_rise_still_gets_it(tmp_path):
+    CLEAN[["flow"]].cumsum().to_csv(tmp_path / "data.csv")
+    found = read_recordings(stream=tmp_path / "data.csv", fitted=["flow (rise per row)"])
     np.testing.assert_allclose(found.stream["flow (rise per row)"][1:], CLEAN["flow"][1:])
-    again = read_recordings(stream=tmp_path / "data.csv", fitted=list(found.stream))
-    assert_frame_equal(again.stream, found.stream)
-    assert "never falls" in read(CLEAN[["flow"]].cumsum(), columns="flow").doubts[-1]
 
 
 def test_codes_are_doubted_until_they_are_called_missing(read):

@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import sys
 import zipfile
 
@@ -9,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from wcdlib.tables import limits, read_recordings, read_table
+from wcdlib.tables import containers, read_recordings, read_table
 
 FRAME = pd.DataFrame(
     {
@@ -58,7 +59,7 @@ WRITERS = {
     "zip": (None, lambda path: write_zip(path, data=CSV)),
     "xlsx": (None, lambda path: FRAME.to_excel(path, engine="openpyxl", index=False)),
     "parquet": ("pyarrow.parquet", lambda path: FRAME.to_parquet(path)),
-    "xls": ("python_calamine", write_xls),
+    "xls": ("xlrd", write_xls),
     "ods": ("python_calamine", write_ods),
 }
 
@@ -83,13 +84,13 @@ def test_a_file_that_is_cut_short(saved):
 
 
 def test_the_limit_on_cells(saved, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_CELLS", 10)
+    monkeypatch.setattr(containers, "MAX_CELLS", 10)
     with pytest.raises(ValueError, match="cells, over the limit of 10"):
         read_table(saved)
 
 
 def test_the_limit_on_bytes_counts_them_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_BYTES", 2000)
+    monkeypatch.setattr(containers, "MAX_BYTES", 2000)
     (tmp_path / "a.gz").write_bytes(gzip.compress(CSV * 100))
     write_zip(tmp_path / "a.zip", data=CSV * 100)
     for name in ("a.gz", "a.zip"):
@@ -134,3 +135,41 @@ def test_formulas_without_results(tmp_path):
         read_recordings(path, stream=path)
     stream = read_recordings(path, stream=path, columns="x").stream
     np.testing.assert_array_equal(stream["x"], [1.5, 2.5, np.nan])
+
+
+def test_an_error_cell_in_xls_is_refused_and_not_available_is_missing(tmp_path):
+    pytest.importorskip("xlrd")
+    book, path = pytest.importorskip("xlwt").Workbook(), tmp_path / "book.xls"
+    sheet = book.add_sheet("data")
+    for row, value in [(0, "x"), (1, 1.5), (4, 2.5), (5, 3.5)]:
+        sheet.write(row, 0, value)
+    sheet.row(2).set_cell_error(0, 0x2A)  # The format's code for #N/A.
+    sheet.row(3).set_cell_error(0, "#DIV/0!")
+    book.save(str(path))
+    with pytest.raises(ValueError, match="row 4, column 'x': '#DIV/0!'"):
+        read_table(path)
+    found = read_table(path, missing="#DIV/0!")["x"]
+    np.testing.assert_array_equal(found, [1.5, np.nan, np.nan, 2.5, 3.5])
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        (
+            '<table:table-cell table:formula="of:=1/0" office:value-type="string" '
+            'office:string-value="" calcext:value-type="error"><text:p>#DIV/0!</text:p>'
+            "</table:table-cell>",
+            "row 6, column 'count': '#DIV/0!'",
+        ),
+        ('<table:table-cell table:formula="of:=1+1"/>', "row 6, column 'count' holds a formula"),
+    ],
+)
+def test_errors_and_formulas_without_results_in_ods(tmp_path, cell, message):
+    pytest.importorskip("python_calamine")
+    write_ods(path := tmp_path / "book.ods")
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    seven = rb'<table:table-cell[^>]*office:value="7".*?</table:table-cell>'
+    write_zip(path, **parts | {"content.xml": re.sub(seven, cell.encode(), parts["content.xml"])})
+    with pytest.raises(ValueError, match=message):
+        read_table(path)

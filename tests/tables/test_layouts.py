@@ -167,13 +167,13 @@ def test_stages_in_numbers_and_words_are_set_aside(tmp_path, first):
 def test_east_asian_names(save, encoding, names):
     found = read_all(save(f"{names}\n" + body("{a},{b}"), encoding))
     assert ",".join(found.stream) == names
-    assert any("pass encoding=" in note for note in found.notes)
+    assert any("Pass encoding=" in note for note in found.notes)
 
 
 @pytest.mark.parametrize(("encoding", "names"), [("euc_jp", "おんど,あつりょく"), ("gbk", "风,光")])
 def test_names_that_settle_no_encoding_keep_their_numbers(save, encoding, names):
     path = save(f"{names}\n" + body("{a},{b}"), encoding)
-    assert any("pass encoding=" in note for note in read_all(path).notes)
+    assert any("Pass encoding=" in note for note in read_all(path).notes)
     assert ",".join(read_all(path, encoding=encoding).stream) == names
 
 

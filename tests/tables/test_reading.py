@@ -1,3 +1,5 @@
+import io
+import os
 import re
 import subprocess
 import sys
@@ -9,7 +11,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from wcdlib.tables import limits, read_table
+from wcdlib.support.messages import spelled
+from wcdlib.tables import containers, read_table
 
 NAN = np.nan
 CLEAN = "température,flow\n1.5,1200.25\n-2.25,980.5\n3.0,1000.0\n"
@@ -84,6 +87,7 @@ SAME_AS_CLEAN = {
     "blank rows": "\n" + CLEAN.replace("\n", "\n  \n") + ",\n,\n",
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "trailing separators below the header": HEADER + "\n" + BODY.replace("\n", ",\n"),
+    "header repeated": CLEAN.replace("3.0", f"{HEADER}\n3.0"),
     "totals": CLEAN + "Total,3180.75\n",
     "thousands commas": CLEAN.replace("1200.25", '"1,200.25"').replace("1000.0", '"1,000"'),
     "thousands points": "température;flow\n1,5;1.200,25\n-2,25;980,5\n3;1.000\n",
@@ -129,6 +133,7 @@ def test_no_header(read, title):
         ("x,note\n1,a;b\n2,c;d\n", {}, {"x": [1, 2], "note": ["a;b", "c;d"]}),
         ("t,x\n,-\n2024-04-03,1\n", {}, {"t": [datetime(2024, 4, 3)], "x": [1]}),
         ("2024-04-03 08:00:00,1\n", {}, {"column 1": [datetime(2024, 4, 3, 8)], "column 2": [1]}),
+        ('a, b, x\np,"q,r", 1\n', {}, {"a": ["p"], "b": ["q,r"], "x": [1]}),
         ("x,x\n1,2\n", {}, {"x": [1], "x.1": [2]}),
         ('x,note\n1,"a, ""b""\nc"\n2,None\n', {}, {"x": [1, 2], "note": ['a, "b"\nc', "None"]}),
         ("x,label\n1,0\n2,0\n3,leak\n", {}, {"x": [1, 2, 3], "label": ["0", "0", "leak"]}),
@@ -183,8 +188,9 @@ def test_missing_values_keep_their_place(read, missing):
     ],
 )
 def test_ambiguity_names_the_option_that_settles_it(read, text, option, settings):
-    with pytest.raises(ValueError, match=f"data.csv.*{option}="):
+    with pytest.raises(ValueError, match=f"data.csv.*{option}=") as refused:
         read(text)
+    assert f"--{option} " in spelled(refused.value, flags=True)
     for setting, first_row in settings.items():
         assert read(text, **{option: setting}).iloc[0].tolist() == first_row
 
@@ -224,7 +230,8 @@ def test_dates(read, cells, expected, sep):
         ("x\nabout 1,5\n2,5\n3,5\n4,5\n", "row 2, column 'x': 'about 1,5'"),
         ("1.5,oops\n2.5,3\n4.5,5\n", "row 1, column 'column 2': 'oops'"),
         ("x,y\nERR,ERR\n1,2\n3,4\n", "row 2, column 'x': 'ERR'"),
-        ("x,y\n1,2\nx,y\n3,4\n5,6\n", "row 3, column 'x': 'x'"),
+        ("x,y\n1,2\n3,4\n\na,b\n5,6\n7,8\n", "row 5: a second table begins"),
+        ("x,y\n" + "1,2\n" * 9 + "\na,b,c\n5,6,7\n", "row 12: a second table begins"),
         ("x;y\n1,5;1\n2.5;1\n3,5;1\n", "row 3, column 'x': '2.5'.*decimal="),
         ("x,y\n1,2\n3\n5,6\n7,8\n", "row 3: expected 2 fields but found 1"),
         ("x,y\n1,2,3\n4,5\n6,7\n8,9\n", "row 2: expected 2 fields but found 3"),
@@ -271,9 +278,25 @@ def test_missing_file_and_folder(tmp_path):
         read_table(tmp_path)
 
 
+def test_standard_input(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16"))))
+    assert_frame_equal(read_table("-"), EXPECTED)
+    with pytest.raises(ValueError, match="standard input is empty"):
+        read_table("-")
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs paths for pipes")
+def test_a_pipe():
+    out, into = os.pipe()
+    with open(out), open(into, "wb") as writer:
+        writer.write(CLEAN.encode())
+        writer.close()
+        assert_frame_equal(read_table(f"/dev/fd/{out}"), EXPECTED)
+
+
 @pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_CELLS"])
 def test_size_limits(read, monkeypatch, limit):
-    monkeypatch.setattr(limits, limit, 5)
+    monkeypatch.setattr(containers, limit, 5)
     with pytest.raises(ValueError, match="over the limit.*chunksize"):
         read(CLEAN)
 

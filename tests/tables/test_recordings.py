@@ -44,8 +44,6 @@ def test_names_match_across_case_spaces_and_order(save):
         ("when", TIMES, True),
         ("Time (s)", STEPS / 50, True),
         ("t", STEPS**2, True),
-        ("logged", 1_700_000_000 + STEPS**2, True),
-        ("logged", 1_700_000_000_000 + 20 * STEPS, True),
         ("", RNG.permutation(N), False),
         ("Unnamed: 0", STEPS, False),
         ("id", RNG.permutation(N), False),
@@ -81,6 +79,9 @@ def test_columns_that_are_not_measurements(save, name, values, is_index):
         ("humid", RNG.integers(30, 90, N)),
         ("offset", 1e9 + RNG.normal(size=N)),
         ("constant", [5] * N),
+        ("wait_time", 20 * HALVES),
+        ("errors_total", STEPS + HALVES),
+        ("meter", RNG.exponential(size=N).cumsum()),
     ],
 )
 def test_real_measurements_are_kept(save, name, values):
@@ -187,9 +188,9 @@ def test_every_other_label_is_a_scenario(save):
     ("extra", "options", "message"),
     [
         ({}, {}, "label_column="),
-        ({"a": ["p", "q"] * 15, "b": ["r", "s"] * 15}, {}, "label_column= to one of 'a', 'b'"),
+        ({"a": ["p", "q"] * 15, "b": ["r", "s"] * 15}, {}, "'a', 'b'.*label_column="),
         ({"label": HALVES}, {"label_column": "lable"}, "no column 'lable'"),
-        ({"label": ["walk", "run"] * 15}, {}, "pre_label= to one of 'walk', 'run'"),
+        ({"label": ["walk", "run"] * 15}, {}, "'walk', 'run'.*pre_label="),
         ({"label": ["ok", "normal"] * 15}, {}, "pre_label="),
         ({"label": HALVES}, {"pre_label": 2}, "no row is labelled 2"),
         ({"label": "ok"}, {}, "every row is labelled 'ok'"),
@@ -208,7 +209,6 @@ def test_unclear_labels(save, extra, options, message):
         (DATA[["flow"]], False, "cannot be matched by position"),
         (DATA.assign(flow=["off"] * 20 + [1] * 10), True, "row 2, column 'flow': 'off'"),
         (DATA.assign(flow=[1, np.inf] * 15), True, "row 3, column 'flow': the value is infinite"),
-        (DATA.assign(flow=np.nan), True, "column 'flow' holds no numbers"),
     ],
 )
 def test_unusable_stream(save, stream, header, message):
@@ -244,7 +244,7 @@ def test_training_on_the_first_rows(save):
     assert_frame_equal(found.post, DATA + 1)
     assert list(found.stream_rows) == list(range(14, N + 2))
     for count in (0, -1, N, 2.5, "12", True):
-        with pytest.raises(ValueError, match="pre_rows must be a whole number from 1 to 29"):
+        with pytest.raises(ValueError, match="pre_rows=... a whole number from 1 to 29"):
             read_recordings(stream=save("live"), pre_rows=count)
 
 
@@ -261,3 +261,43 @@ def test_the_stream_alone_for_a_fitted_detector(save):
         read_recordings(stream=wide, fitted=2)
     with pytest.raises(ValueError, match="no column 'level', which the detector watches"):
         read_recordings(stream=wide, fitted=["flow", "level"])
+
+
+@pytest.mark.parametrize("name", ["timestamp", "time", "logged"])
+@pytest.mark.parametrize("per_second", [1, 1.0, 10**3, 10**6, 10**9])
+def test_epoch_times_become_dates(save, name, per_second):
+    seconds = (TIMES - pd.Timestamp(0)) // pd.Timedelta(seconds=1)
+    path = save("all", with_first(name, seconds * per_second))
+    assert list(read_recordings(path, stream=path).stream.index) == list(TIMES.tz_localize("UTC"))
+
+
+@pytest.mark.parametrize("step", ["D", "7h", "3min", "s"])
+def test_a_spreadsheets_days_become_dates_under_the_name_timestamp(save, step):
+    times = pd.date_range("2024-03-01", periods=N, freq=step)
+    days = (times - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+    path = save("all", with_first("timestamp", days.round(7)))
+    assert list(read_recordings(path, stream=path).stream.index) == list(times)
+
+
+def test_a_large_counter_beside_a_clock_is_no_epoch_time(save):
+    frame = with_first("time", TIMES, DATA.assign(sent=1.5e9 + STEPS**2))
+    assert list(read_recordings(stream=save("all", frame), pre_rows=9).stream)[-1] == "sent"
+
+
+def test_a_column_may_go_blank_in_the_stream_but_not_be_blank_in_training(save):
+    blank = save("blank", DATA.assign(flow=np.nan))
+    assert_frame_equal(read_recordings(save("pre"), stream=blank).stream, DATA.assign(flow=np.nan))
+    with pytest.raises(ValueError, match="blank.csv: column 'flow' holds no numbers"):
+        read_recordings(blank, stream=save("live"))
+
+
+def test_the_columns_that_might_have_shown_a_change_are_listed(save):
+    others = {"status": ["OK", "FAULT"] * 15, "state": HALVES, "spare": None, "new": DATA["flow"]}
+    live = save("live", with_first("time", TIMES, DATA.assign(id=STEPS, **others)))
+    assert read_recordings(save("pre"), stream=live).set_aside == {
+        "status": "it holds text",
+        "state": "it holds labels",
+        "spare": "it is empty",
+        "new": "it is not among the columns in use",
+    }
+    assert read_recordings(save("pre"), stream=live, columns="flow").set_aside == {}

@@ -1,11 +1,13 @@
 """What the times of the rows reveal: disorder, repeats and gaps."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from wcdlib.doubts.survey import spread_sample
+from wcdlib.doubts.values import spread_sample
+from wcdlib.support.messages import Message, Option
 
 _TIME_NAME = re.compile(r"time|date|epoch|second|^ts?$", re.IGNORECASE)
 # Clocks are changed at night, in spring and autumn, in both hemispheres.
@@ -65,51 +67,50 @@ def _undo_clock_changes(times: pd.DatetimeIndex, steps: np.ndarray) -> None:
             steps[odd] += correction
 
 
-def gaps_in(steps: np.ndarray) -> np.ndarray:
-    """The positions of the rows that follow a long step."""
+def gap_positions(index: pd.Index | None) -> np.ndarray:
+    """The positions of the rows that follow a gap of over ten usual steps in the times."""
+    return _gaps_in(time_steps(index) if holds_times(index) else np.empty(0))
+
+
+def _gaps_in(steps: np.ndarray) -> np.ndarray:
     return np.flatnonzero(steps > _LONG_GAP * usual_step(steps)) + 1
 
 
-def gap_positions(index: pd.Index | None) -> np.ndarray:
-    """The positions of the rows that follow a gap of over ten usual steps in the times."""
-    if index is None or not holds_times(index):
-        return np.empty(0, dtype=np.intp)
-    return gaps_in(time_steps(index))
+def _unusual_gaps(index: pd.Index, steps: np.ndarray) -> np.ndarray:
+    """Like `gap_positions`, but for weekends and for gaps that keep coming, as nights do."""
+    gaps = _gaps_in(steps)
+    if isinstance(index, pd.DatetimeIndex):
+        left, back = index[gaps - 1], index[gaps]
+        is_weekend = left.day_of_week.isin([4, 5]) & back.day_of_week.isin([6, 0])
+        gaps = gaps[~(is_weekend & (back - left < pd.Timedelta(days=4)))]
+    lengths = steps[gaps - 1]
+    usual = np.abs(lengths / np.median(lengths) - 1) < 0.1 if len(gaps) > 1 else [False]
+    return gaps[np.logical_not(usual)] if sum(usual) > 1 else gaps
 
 
-def time_doubts(index: pd.Index, what: str) -> list[str]:
+def time_doubts(index: pd.Index, what: str) -> Iterator[Message]:
     """Describe what is wrong with the order and spacing of the times."""
     steps = time_steps(index)
-    if not len(steps):
-        return []
-    found = []
-    if steps.min() <= 0:
-        back = np.flatnonzero(steps < 0) + 1
-        shared = index.dropna().duplicated().sum() if len(back) else np.count_nonzero(steps == 0)
-        if shared >= max(3, 0.4 * len(index)):
-            found.append(
-                f"In {what}, {shared:,} of {len(index):,} rows have the time of an earlier row. "
-                "If they belong to several series (long format), give each series its own "
-                "column, with series_column= when reading the file or with DataFrame.pivot. "
-                "If they are copies, drop them."
-            )
-        elif len(back) > 0.9 * np.count_nonzero(steps):
-            found.append(
-                f"The times of {what} run from newest to oldest, so a change would be seen "
-                "backwards. Reverse the rows, for example with sort_index()."
-            )
-        elif len(back):
-            found.append(
-                f"The rows of {what} are not in time order: {index[back[0]]} comes after "
-                f"{index[back[0] - 1]}. Sort them, for example with sort_index()."
-            )
-        if len(back):
-            return found
-    if len(gaps := gaps_in(steps)):
+    back = np.flatnonzero(steps < 0) + 1
+    shared = index.dropna().duplicated().sum() if len(back) else np.count_nonzero(steps == 0)
+    if shared >= max(3, 0.4 * len(index)):
+        yield Message(
+            f"In {what}, {shared:,} of {len(index):,} rows have the time of an earlier row. If "
+            "they belong to several series (long format), give each its own column, as ",
+            Option("series_column"),
+            " does when a file is read. If they are copies, drop them.",
+            topic="shared",
+        )
+    elif len(back):
+        fault = f"are not in time order: {index[back[0]]} comes after {index[back[0] - 1]}"
+        if len(back) > 0.9 * np.count_nonzero(steps):
+            fault = "run from newest to oldest, so a change would be seen backwards"
+        yield Message(f"The rows of {what} {fault}. Sort them by time.", topic="order")
+    if not len(back) and len(gaps := _unusual_gaps(index, steps)):
         longest = gaps[steps[gaps - 1].argmax()]
         count = "a long gap" if len(gaps) == 1 else f"{len(gaps):,} long gaps, the longest"
-        found.append(
+        yield Message(
             f"The times of {what} have {count} from {index[longest - 1]} to {index[longest]}. "
-            "A change that began in a gap can only be seen after it."
+            "A change that began in a gap can only be seen after it.",
+            topic="gap",
         )
-    return found

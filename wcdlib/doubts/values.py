@@ -1,10 +1,8 @@
-"""Values that are no readings: codes for a missing value, a stuck sensor, totals and copies."""
+"""Values that are no readings: codes for a missing value, a stuck sensor and copies."""
 
 import re
 
 import numpy as np
-
-from wcdlib.doubts.survey import Survey, present, repeats_previous, spread_sample
 
 # Runs of nines, the overflow marks of loggers and the limits of 16- and 32-bit integers.
 _CODE = re.compile(r"-?(?:99+(?:\.9+|\.25)?|[67]999|8888+|3276[78]|65535|214748364[78]|4294967295)")
@@ -13,22 +11,35 @@ _SHORTEST_STUCK = 8  # Fewer equal readings than this are not worth a warning.
 _NEIGHBOURS = 200  # Rows on each side of a run that show how the sensor usually behaves.
 
 
-def sentinel_codes(values: np.ndarray, facts: Survey) -> dict[float, int]:
-    """Count each value that stands far outside the rest, and repeats or looks like a code.
+def spread_sample(values: np.ndarray) -> np.ndarray:
+    """About a thousand values from all along an array, at a cost that ignores its length."""
+    # An odd stride does not fall into step with the commonest periods.
+    return values[:: len(values) // 1000 | 1]
+
+
+def present(values: np.ndarray) -> np.ndarray:
+    """The values that are not missing."""
+    missing = np.isnan(values)
+    return values[~missing] if missing.any() else values
+
+
+def sentinel_codes(readings: np.ndarray) -> dict[float, int]:
+    """Count each of the (n,) readings that stands apart, and repeats or looks like a code.
 
     Heavy tails and real shifts also give far values, but not the same one again and again.
     """
     codes: dict[float, int] = {}
-    ends = (facts.lowest, facts.lowest_count, np.min), (facts.highest, facts.highest_count, np.max)
-    for value, count, outermost in ends:
-        while _looks_like_code(value) or (count >= 3 and _is_round(value)):
-            # The sample spares clean data a pass over the whole column.
-            if not (_stands_apart(value, spread_sample(values)) and _stands_apart(value, values)):
+    for outermost in (np.min, np.max):
+        while True:
+            value = float(outermost(readings))
+            count = int(np.count_nonzero(readings == value))
+            may_be_code = _looks_like_code(value) or (count >= 3 and _is_round(value))
+            # The sample spares clean data a sort of the whole column.
+            tried = spread_sample(readings), readings
+            if not (may_be_code and all(_stands_apart(value, values) for values in tried)):
                 break
-            codes[value] = int(count)
-            values = present(values[values != value])
-            value = float(outermost(values))
-            count = int(np.count_nonzero(values == value))
+            codes[value] = count
+            readings = readings[readings != value]
     return codes
 
 
@@ -44,7 +55,7 @@ def _looks_like_code(value: float) -> bool:
 
 
 def _stands_apart(value: float, values: np.ndarray) -> bool:
-    others = present(values[values != value])
+    others = values[values != value]
     if len(others) < 5:
         return False
     if value == 0 and len(others) < 0.9 * len(values):
@@ -62,29 +73,31 @@ def _stands_apart(value: float, values: np.ndarray) -> bool:
     return bool(gap > (10 if value == 0 else 3) * usual_step and gap > 2 * span_of_next)
 
 
-def is_stuck(values: np.ndarray, facts: Survey, earlier: np.ndarray) -> bool:
-    """Whether the longest run of one value is far too long for a sensor as noisy as this one.
+def stuck_run(readings: np.ndarray, earlier: np.ndarray) -> range | None:
+    """The longest run of one value in the (n,) readings, if it is far too long for their noise.
 
     `earlier` holds readings of the same sensor from before these, and may be empty.
     """
-    if facts.longest_run < _SHORTEST_STUCK:
-        return False
-    start, end = int(facts.run_start), int(facts.run_end) + 1
-    held = values[start]
-    at_limit = {facts.lowest: facts.lowest_count, facts.highest: facts.highest_count}
-    if at_limit.get(held, 0) > facts.longest_run:
-        return False  # It comes back to rest there, as rainfall does at 0.
-    before = np.r_[earlier[-_NEIGHBOURS:], values[:start][-_NEIGHBOURS:]][-_NEIGHBOURS:]
-    around = present(np.r_[before, values[end:][:_NEIGHBOURS]])
+    same = readings[1:] == readings[:-1]
+    if np.count_nonzero(same) < _SHORTEST_STUCK - 1:
+        return None
+    edges = np.flatnonzero(np.r_[True, ~same, True])
+    longest = np.diff(edges).argmax()
+    run = range(edges[longest], edges[longest + 1])
+    held = readings[run.start]
+    if held in (readings.min(), readings.max()) and np.count_nonzero(readings == held) > len(run):
+        return None  # It comes back to rest there, as rainfall does at 0.
+    before = np.r_[earlier, readings[: run.start][-_NEIGHBOURS:]][-_NEIGHBOURS:]
+    around = np.r_[before, readings[run.stop :][:_NEIGHBOURS]]
     changes = np.flatnonzero(np.diff(around))
     are_counts = abs(held) < 20 and (around % 1 == 0).all()
     if are_counts or len(changes) < 10:
-        return False
+        return None
     # A slow analyser holds every value for some rows, so count in its own readings.
-    readings = facts.longest_run / np.quantile(np.diff(changes), 0.9)
+    repeats = len(run) / np.quantile(np.diff(changes), 0.9)
     tie = max(_chance_of_tie(around), np.mean(around == held))
-    expected_runs = len(values) * tie ** (readings - 1)
-    return bool(readings >= _SHORTEST_STUCK and tie < 0.75 and expected_runs < 1e-6)
+    expected_runs = len(readings) * tie ** (repeats - 1)
+    return run if repeats >= _SHORTEST_STUCK and tie < 0.75 and expected_runs < 1e-6 else None
 
 
 def _chance_of_tie(values: np.ndarray) -> float:
@@ -94,36 +107,17 @@ def _chance_of_tie(values: np.ndarray) -> float:
     return float(np.mean(steps < 1.5 * steps.min())) if len(steps) else 1.0
 
 
-def is_running_total(values: np.ndarray, in_time_order: bool) -> bool:
-    """Whether values climb as a counter or a meter does.
-
-    A sorted sample climbs too. Unless times show the order to be real, the steps must be more
-    even than the spaces between sorted values are.
-    """
-    steps = np.diff(present(values))
-    if len(steps) < 19 or (steps < 0).any() or np.count_nonzero(steps) < max(10, len(steps) / 20):
-        return False
-    usual = np.median(steps)
-    is_counter = np.mean(np.abs(steps - usual) < usual / 2) > 0.8
-    # Spaces between sorted values deviate by at least their mean, and are widest in the tails.
-    fifths = [part.mean() for part in np.array_split(steps, 5)]
-    is_even = steps.std() < 0.7 * steps.mean() and max(fifths) < 2 * min(fifths)
-    return bool(in_time_order or is_counter or is_even)
-
-
 def copied_rows(rows: np.ndarray) -> np.ndarray:
-    """The positions of rows that equal the one before, if rounding cannot explain so many."""
-    none = np.empty(0, dtype=int)
-    if rows.shape[1] < 2:
-        return none  # In one column, a copy cannot be told from a sensor that holds its value.
-    same = repeats_previous(rows)
-    if np.count_nonzero(same) < 3:
-        return none
+    """The positions of (n, d) rows that equal the one before, if rounding cannot explain them."""
+    if rows.shape[1] < 2:  # In one column, a copy looks like a sensor that holds its value.
+        return np.empty(0, dtype=int)
+    # Few rows are left once the first column has been compared.
+    copies = np.flatnonzero(~(np.abs(np.diff(rows[:, 0])) > 0)) + 1
+    same, missing = rows[copies] == rows[copies - 1], np.isnan(rows[copies])
+    copies = copies[(same | (missing & np.isnan(rows[copies - 1]))).all(axis=1) & same.any(axis=1)]
+    if len(copies) < 3:
+        return copies[:0]
     ties = [_chance_of_tie(column) for column in rows[:1000].T]
-    by_chance = min(ties) * len(rows)
-    if np.count_nonzero(same) <= 3 * by_chance:
-        return none
-    finest = rows[:, np.argmin(ties)]
     # A machine at rest repeats its idle row, but copies repeat many different rows.
-    copies = np.flatnonzero(same)
-    return copies if len(np.unique(finest[copies])) >= 3 else none
+    are_varied = len(np.unique(rows[copies, np.argmin(ties)])) >= 3
+    return copies if are_varied and len(copies) > 3 * min(ties) * len(rows) else copies[:0]

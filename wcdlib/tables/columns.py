@@ -1,167 +1,124 @@
 """Give each column of text its type."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wcdlib.tables import names, numbers
+from wcdlib.tables import names, numbers, units
+from wcdlib.tables.advice import advised
 from wcdlib.tables.dates import dates_from_numbers, is_moment, parse_moments
+from wcdlib.tables.table import Flaw, Role, Table
 
 _BOOLEANS = {
     case(str(value)): value for value in (True, False) for case in (str, str.lower, str.upper)
 }
-
-
-@dataclass(frozen=True)
-class Flaw:
-    """Why a column stayed text. It is reported only by a caller that needs the column."""
-
-    message: str
-    intended: str  # What most cells are: "number", "moment" or "text".
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table with what is needed to point back into its file."""
-
-    path: Path
-    frame: pd.DataFrame
-    row_numbers: np.ndarray
-    flaws: dict[str, Flaw]
-    codes: Collection[float]  # Numbers that stand for a missing value.
-    notes: list[str] = field(default_factory=list)
-
-    def place(self, position: int, column: str) -> str:
-        """Say where a cell is, as the user sees the file."""
-        return f"{self.path}, row {self.row_numbers[position]}, column {column!r}"
-
-    def take(self, rows: np.ndarray) -> "Table":
-        """Select or reorder rows."""
-        frame = self.frame.iloc[rows].reset_index(drop=True)
-        return replace(self, frame=frame, row_numbers=self.row_numbers[rows])
-
-    def without_codes(self, name: str) -> pd.Series:
-        """A column with NaN in place of the codes for a missing value."""
-        column = self.frame[name]
-        for code in self.codes if column.dtype.kind in "iuf" else ():
-            column = column.mask(column.to_numpy() == code)
-        return column
+_WORDY = names.LABEL, names.ROW_NUMBER, names.REMARK  # Such columns may mix words and numbers.
 
 
 def convert(
-    path: Path,
+    table: Table,
     columns: dict[str, Any],
-    row_numbers: np.ndarray,
-    sep: str | None,
     decimal: str | None,
     dayfirst: bool | None,
     missing: Iterable[object],
-) -> Table:
-    """Convert the columns that are joined text, and let go of each one when it is done."""
+    has_semicolons: bool,
+) -> None:
+    """Make the table's frame. Each column of joined text is let go of when it is converted."""
     texts = [name for name, column in columns.items() if isinstance(column, str)]
-    if sep != ";" and not any("," in columns[name] for name in texts):
+    codes = {str(code): numbers.parse_number(str(code), ".") for code in missing}
+    table.codes = tuple(number for number in codes.values() if number is not None)
+    no_value = numbers.MISSING | {word for word, number in codes.items() if number is None}
+    factors = {}
+    for name in texts:
+        opening = columns[name].lstrip(numbers.JOINT)[:4000].split(numbers.JOINT)[:200]
+        unit = units.common_unit([cell for cell in opening if cell not in no_value])
+        if unit and not names.is_named(name, *_WORDY, names.MAYBE_LABEL, names.SERIES):
+            columns[name], factors[name] = units.without_unit(columns[name], unit)
+            table.units[name] = unit
+    if not has_semicolons and not any("," in columns[name] for name in texts):
         decimal = decimal or "."
     marks = {name: decimal or numbers.decimal_mark(columns[name]) for name in texts}
     seen = set(filter(None, marks.values()))
     shared_mark = next(iter(seen)) if len(seen) == 1 else None
     # 1.234 is taken at face value unless semicolons or other columns hint at decimal commas.
-    doubtful = ",." if sep == ";" or "," in seen else ","
-    codes = {str(code): numbers.parse_number(str(code), ".") for code in missing}
-    no_value = numbers.MISSING | {word for word, number in codes.items() if number is None}
-    flaws = {}
+    doubtful = ",." if has_semicolons or "," in seen else ","
     for name in texts:
         text, mark = columns[name], marks[name] or shared_mark
         unclear = None if mark else numbers.first_with_two_readings(text, doubtful)
         may_be_plain = not unclear and not is_moment(text[:50].partition(numbers.JOINT)[0])
         columns[name] = numbers.parse_plain(text, mark or ".", no_value) if may_be_plain else None
-        if columns[name] is not None:
-            continue
-        cells = pd.Series(text.split(numbers.JOINT), dtype=object)
-        present = cells[~cells.isin(no_value)]
-        column = _Column(path, name, present.to_numpy(), row_numbers[present.index])
-        result = column.parse(mark or ".", unclear, dayfirst)
-        if isinstance(result, Flaw):
-            flaws[name] = result
-            # "None" and "NA" can be real labels, so only empty text is missing.
-            columns[name] = pd.Series([cell.strip() or None for cell in cells])
-        else:
+        if columns[name] is None:
+            cells = pd.Series(text.split(numbers.JOINT), dtype=object, name=name)
+            present = cells[~cells.isin(no_value)]
+            result = _parse(table, present, mark or ".", unclear, dayfirst)
+            if isinstance(result, Flaw):
+                table.flaws[name] = result
+                # "None" and "NA" can be real labels, so only empty text is missing.
+                columns[name] = pd.Series([cell.strip() or None for cell in cells])
+                continue
             columns[name] = pd.Series(result, index=present.index).reindex(cells.index)
-    for name in columns:
-        if len(columns) > 1 and names.is_named(name, names.DATE, names.TIME):
-            columns[name] = dates_from_numbers(columns[name], names.is_named(name, names.DATE))
-    frame = pd.DataFrame(columns, copy=False)
-    frame.attrs["decimal"] = shared_mark or "."
-    table = Table(path, frame, row_numbers, flaws, [c for c in codes.values() if c is not None])
-    if len(columns) > 1 and any(dtype.kind not in "iufb" for dtype in frame.dtypes):
-        # A real observation would have its time or label, so an empty row is a spacer.
-        filled = frame.notna().any(axis=1).to_numpy()
-        return table if filled.all() else table.take(np.flatnonzero(filled))
-    return table
+        if name in factors:
+            columns[name] = columns[name].mask(columns[name].isin(table.codes)) * factors[name]
+    for name in columns if len(columns) > 1 else ():
+        columns[name] = dates_from_numbers(columns[name], name)
+    table.frame = pd.DataFrame(columns, copy=False)
+    table.frame.attrs["decimal"] = shared_mark or "."
+    # A real observation would have its time or label, so an empty row is then a spacer.
+    has_spacers = len(columns) > 1 and any(kind.kind not in "iufb" for kind in table.frame.dtypes)
+    if has_spacers and not (filled := table.frame.notna().any(axis=1)).all():
+        table.keep(np.flatnonzero(filled))
 
 
-@dataclass(frozen=True)
-class _Column:
-    """The cells of one column that are not missing."""
+def _parse(
+    table: Table, present: pd.Series, mark: str, unclear: str | None, dayfirst: bool | None
+) -> np.ndarray | pd.Index | Flaw:
+    """Convert the cells of one column that are not missing. `unclear` is one like 1,234."""
+    cells, name = present.to_numpy(), str(present.name)
 
-    path: Path
-    name: str
-    cells: np.ndarray
-    row_numbers: np.ndarray
+    def place(position: int) -> str:
+        return table.place(present.index[position], name)
 
-    def place(self, position: int) -> str:
-        return f"{self.path}, row {self.row_numbers[position]}, column {self.name!r}"
+    if numbers.UNCOMPUTED in cells:
+        fact = f"{place(list(cells).index(numbers.UNCOMPUTED))} {numbers.UNCOMPUTED}"
+        return Flaw(fact, Role.MEASUREMENT)
+    sample = cells[:: max(1, len(cells) // 200)]
+    if 2 * sum(map(is_moment, sample)) > len(sample):
+        try:
+            return parse_moments(cells, dayfirst, place)
+        except ValueError as error:
+            return Flaw(error.args[0], Role.TIME)
+    if all(cell in _BOOLEANS for cell in cells):
+        return pd.Index([_BOOLEANS[cell] for cell in cells], dtype="boolean")
+    codes, distinct = pd.factorize(cells)
+    values = np.array([numbers.parse_number(cell, mark) for cell in distinct], float)[codes]
+    failed = np.isnan(values)
+    if not unclear and not failed.any():
+        return values
+    at = list(cells).index(unclear) if unclear else int(failed.argmax())
+    fault = f"is not a number in {table.units[name]}" if name in table.units else "is not a number"
+    advice = "Correct or empty the cell, or pass {missing} if it means no reading"
+    if unclear:
+        fault = "could have a decimal mark or a thousands separator"
+        advice = "Pass {decimal:','} or {decimal:'.'} to say which mark is the decimal one"
+    elif numbers.is_number(cells[at]):
+        advice = f"The decimal mark is taken to be {mark!r}: pass {{decimal}} or correct the cell"
+    elif at < 3:
+        advice += ", or {header} with the number of the row that names the columns"
+    message = advised(f"{place(at)}: {cells[at]!r} {fault}.", f"{advice}.", missing=cells[at])
+    is_text = failed.mean() > 0.5 or _may_mix_words_and_numbers(name, present)
+    return Flaw(message, Role.TEXT if is_text else Role.MEASUREMENT)
 
-    def parse(
-        self, mark: str, unclear: str | None, dayfirst: bool | None
-    ) -> np.ndarray | pd.Index | Flaw:
-        cells = self.cells
-        if numbers.UNCOMPUTED in cells:
-            place = self.place(list(cells).index(numbers.UNCOMPUTED))
-            return Flaw(f"{place} {numbers.UNCOMPUTED}", "number")
-        sample = cells[:: max(1, len(cells) // 200)]
-        if 2 * sum(map(is_moment, sample)) > len(sample):
-            try:
-                return parse_moments(cells, dayfirst, self.place)
-            except ValueError as error:
-                return Flaw(str(error), "moment")
-        if all(cell in _BOOLEANS for cell in cells):
-            return pd.Index([_BOOLEANS[cell] for cell in cells], dtype="boolean")
-        if unclear:
-            return self._flaw(
-                f"{self.place(list(cells).index(unclear))}: {unclear!r} could have a decimal mark "
-                "or a thousands separator. Pass decimal=',' or decimal='.' to say which mark is "
-                "the decimal one.",
-                np.array([not numbers.is_number(cell) for cell in sample]),
-            )
-        codes, distinct = pd.factorize(cells)
-        values = np.array([numbers.parse_number(cell, mark) for cell in distinct], float)[codes]
-        failed = np.isnan(values)
-        if not failed.any():
-            return values
-        at = int(failed.argmax())
-        hint = f"Correct or empty the cell, or pass missing={cells[at]!r} if it means no reading"
-        if numbers.is_number(cells[at]):
-            hint = f"The decimal mark is taken to be {mark!r}: correct the cell or pass decimal="
-        elif at < 3:
-            hint += ", or header= with the number of the row that names the columns"
-        return self._flaw(f"{self.place(at)}: {cells[at]!r} is not a number. {hint}.", failed)
 
-    def _flaw(self, message: str, failed: np.ndarray) -> Flaw:
-        is_text = failed.mean() > 0.5 or self._may_mix_words_and_numbers()
-        return Flaw(message, "text" if is_text else "number")
-
-    def _may_mix_words_and_numbers(self) -> bool:
-        if names.is_named(self.name, names.LABEL, names.ROW_NUMBER, names.REMARK):
-            return True
-        counts = pd.Series(self.cells, dtype=object).value_counts()
-        if len(counts) > 20 or names.is_named(self.name, names.MAYBE_LABEL):
-            return len(counts) <= 20
-        # Stages are whole numbers and words that each last a while, unlike counts with a bad cell.
-        words = counts[[not numbers.is_number(cell) for cell in counts.index]]
-        are_whole = all(cell.isdecimal() for cell in counts.index.difference(words.index))
-        changes = np.count_nonzero(self.cells[1:] != self.cells[:-1])
-        return bool(are_whole and words.sum() > len(words) and changes < len(self.cells) / 4)
+def _may_mix_words_and_numbers(name: str, cells: pd.Series) -> bool:
+    if names.is_named(name, *_WORDY):
+        return True
+    counts = cells.value_counts()
+    if len(counts) > 20 or names.is_named(name, names.MAYBE_LABEL):
+        return len(counts) <= 20
+    # Stages are whole numbers and words that each last a while, unlike counts with a bad cell.
+    words = counts[[not numbers.is_number(cell) for cell in counts.index]]
+    are_whole = all(cell.isdecimal() for cell in counts.index.difference(words.index))
+    changes = (cells != cells.shift()).sum() - 1
+    return bool(are_whole and words.sum() > len(words) and changes < len(cells) / 4)

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import re
+import sys
 import zipfile
 import zlib
 from importlib import import_module
@@ -13,26 +14,42 @@ from types import ModuleType
 
 import pandas as pd
 
-from wcdlib.tables import limits
-from wcdlib.tables.names import listed
+from wcdlib.tables.advice import listed
 
+# The largest table that is read. It is held in memory as text and then as numbers.
+MAX_BYTES, MAX_CELLS = 250_000_000, 20_000_000
+STANDARD_INPUT = Path("standard input")  # What messages call the file `-`.
 ZIP, OLD_OFFICE, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _COMPRESSORS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 
 
+def check_size(path: Path, *, size: int = 0, cells: int = 0) -> None:
+    """Refuse a table with too many bytes or cells."""
+    advice = "Split the file, or read it in pieces with pandas.read_csv(path, chunksize=...)."
+    if size > MAX_BYTES:
+        raise ValueError(f"{path} is over the limit of {MAX_BYTES / 1e6:,g} MB, unpacked. {advice}")
+    if cells > MAX_CELLS:
+        excess = f"holds about {cells:,} cells, over the limit of {MAX_CELLS:,}"
+        raise ValueError(f"{path} {excess}. {advice}")
+
+
 def read_bytes(path: Path) -> bytes:
-    """The content of a file, unpacked if it is compressed or is alone in a zip archive."""
-    if not path.exists():
+    """The content of a file or a pipe, unpacked if it is compressed or alone in a zip archive."""
+    if path is STANDARD_INPUT:
+        data = sys.stdin.buffer.read(MAX_BYTES + 1)
+    elif not path.exists():
         raise FileNotFoundError(f"There is no file {path}. Check the path: {path.absolute()}")
-    if not path.is_file():
+    elif path.is_dir():
         raise ValueError(f"{path} is not a file. Give the path of a table, such as a CSV file.")
-    limits.check_size(path, size=path.stat().st_size)
-    data = path.read_bytes()
+    else:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    check_size(path, size=len(data))
     try:
         for start, compressor in _COMPRESSORS.items():
             if re.match(start, data):
-                data = compressor.open(io.BytesIO(data)).read(limits.MAX_BYTES + 1)
-                limits.check_size(path, size=len(data))
+                data = compressor.open(io.BytesIO(data)).read(MAX_BYTES + 1)
+                check_size(path, size=len(data))
         return _unzip(path, data) if data.startswith(ZIP) else data
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as e:
         raise damaged(path, e) from e
@@ -40,7 +57,7 @@ def read_bytes(path: Path) -> bytes:
 
 def _unzip(path: Path, data: bytes) -> bytes:
     archive = zipfile.ZipFile(io.BytesIO(data))
-    limits.check_size(path, size=sum(member.file_size for member in archive.infolist()))
+    check_size(path, size=sum(member.file_size for member in archive.infolist()))
     members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
     if {"[Content_Types].xml", "content.xml"} & set(members):
         return data  # A workbook.
@@ -74,7 +91,7 @@ def read_parquet(path: Path, data: bytes) -> pd.DataFrame:
     unreadable = (OSError, import_module("pyarrow").ArrowException)
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
-        limits.check_size(path, cells=file.metadata.num_rows * file.metadata.num_columns)
+        check_size(path, cells=file.metadata.num_rows * file.metadata.num_columns)
         frame = file.read().to_pandas(ignore_metadata=True)
     except unreadable as error:
         raise damaged(path, error) from error

@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
+from wcdlib.tables import names
+from wcdlib.tables.advice import refusal
+
 MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _MONTH = rf"(?:{MONTH_NAMES})[a-z]{{0,6}}\.?"
 _YEAR_FIRST = r"\d{4}(?:[-/.]\d\d?[-/.]\d\d?|[年년] ?\d\d?[月월] ?\d\d?[日일]|\. \d\d?\. \d\d?\.?)"
@@ -51,9 +54,9 @@ def parse_moments(
         moments = _parse_stamps(cells, dayfirst, place)
     if moments.hasnans:
         bad = int(moments.isna().argmax())
-        raise ValueError(
-            f"{place(bad)}: {cells[bad]!r} is not a date or time like the others. Correct the "
-            "cell, or pass dayfirst=True or False if day and month are swapped."
+        raise refusal(
+            f"{place(bad)}: {cells[bad]!r} is not a date or time like the others.",
+            "Correct the cell, or pass {dayfirst} as true or false if day and month are swapped.",
         )
     return moments
 
@@ -63,12 +66,9 @@ def _parse_stamps(
 ) -> pd.Index:
     days, clocks, zones = [], [], []
     for match in map(_STAMP.fullmatch, cells):
-        day, hour, zone, offset = (
-            match.group("day", "hour", "zone", "offset") if match else [""] * 4
-        )
-        days.append(day)
-        clocks.append(_clock(match) if match and hour else "00:00:00")
-        zones.append((offset or "+00:00") if zone else "")
+        days.append(match["day"] if match else "")
+        clocks.append(_clock(match) if match and match["hour"] else "00:00:00")
+        zones.append((match["offset"] or "+00:00") if match and match["zone"] else "")
     distinct = list(dict.fromkeys(days))
     if dayfirst is None:
         dayfirst = _infer_dayfirst(distinct, lambda day: place(days.index(day)))
@@ -100,9 +100,9 @@ def _infer_dayfirst(days: list[str], place: Callable[[str], str]) -> bool:
     for match in matches:
         # No country writes the month first with dots.
         if match[2] != "." and int(match[1]) != int(match[3]):
-            raise ValueError(
-                f"{place(match[0])}: {match[0]!r} could have the day or the month first, and no "
-                "other row settles it. Pass dayfirst=True or dayfirst=False."
+            raise refusal(
+                f"{place(match[0])}: {match[0]!r} could have the day or the month first.",
+                "No other row settles it. Pass {dayfirst:True} or {dayfirst:False}.",
             )
     return True
 
@@ -128,14 +128,31 @@ def _clock(match: re.Match[str]) -> str:
     return f"{hour:02}:{rest[1:3]}:{rest[4:6] or '00'}.{rest[7:] or 0}"
 
 
-def dates_from_numbers(column: pd.Series, named_as_date: bool) -> pd.Series:
-    """Read a spreadsheet's count of days (1927 to 2119), or digits like 20250314."""
-    if column.dtype.kind not in "iuf" or column.isna().all():
+def epoch_unit(values: np.ndarray) -> str | None:
+    """The unit in which numbers would count from 1970 to the years 1995 to 2100, if any."""
+    low, high = (values.min(), values.max()) if len(values) >= 5 else (0, 0)
+    per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+    return next((u for u, k in per_second.items() if low > 8e8 * k and high < 4.1e9 * k), None)
+
+
+def dates_from_epoch(column: pd.Series) -> pd.Series:
+    """Read a count of time since 1970, which is in UTC. Any other column is returned as it is."""
+    if column.dtype.kind in "iuf" and (unit := epoch_unit(column.dropna().to_numpy())):
+        return pd.to_datetime(column, unit=unit, utc=True).dt.round("us")
+    return column
+
+
+def dates_from_numbers(column: pd.Series, name: str) -> pd.Series:
+    """Under a time's name, read a spreadsheet's days (1927 to 2119), 20250314 or an epoch time."""
+    is_timed = names.is_named(name, names.DATE, names.TIME, names.STAMP)
+    if not is_timed or column.dtype.kind not in "iuf" or (known := column.dropna()).empty:
         return column
-    known = column.dropna()
+    named_as_date = names.is_named(name, names.DATE)
+    is_recent = names.is_named(name, names.STAMP) and known.between(36_526, 51_136).all()  # 2000-40
     # A column named `time` may count seconds, but then its steps are no round parts of a day.
-    step = round(known.head(1000).drop_duplicates().diff().abs().median() * 86_400, 1)
-    if known.between(10_000, 80_000).all() and (named_as_date or step in _LOGGING_STEPS):
+    step = known.head(1000).drop_duplicates().diff().abs().median() * 86_400
+    is_logged = np.isclose(step, _LOGGING_STEPS, rtol=0.01, atol=0.05).any()
+    if known.between(10_000, 80_000).all() and (named_as_date or is_recent or is_logged):
         dates = pd.to_datetime(column, unit="D", origin="1899-12-30")
         # A fraction of a day is seldom written with enough digits to hit the second.
         return dates.dt.round("s" if dates.dt.round("s").nunique() == known.nunique() else "ms")
@@ -145,7 +162,9 @@ def dates_from_numbers(column: pd.Series, named_as_date: bool) -> pd.Series:
         dates = pd.to_datetime(written, format="%Y%m%d%H%M%S"[: digits - 2], errors="coerce")
         if dates.dt.year.between(1800, 2200).all():
             return dates.reindex(column.index)
-    return column
+    # Out of order, the numbers might be durations.
+    in_order = known.is_monotonic_increasing or known.is_monotonic_decreasing
+    return dates_from_epoch(column) if in_order else column
 
 
 def dates_from_words(column: pd.Series) -> pd.Series:

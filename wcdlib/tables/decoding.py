@@ -8,6 +8,8 @@ from pathlib import Path
 
 import charset_normalizer
 
+from wcdlib.tables.advice import refusal
+
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -67,17 +69,14 @@ def decode_lines(path: Path, data: bytes, encoding: str) -> Iterator[str]:
         file = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
         while text := file.read(_BLOCK) + file.readline():
             if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 2:
-                raise ValueError(
-                    f"{path} is not a text file, a workbook or Parquet. Save it as CSV."
-                )
+                raise ValueError(f"{path} is not a text file, workbook or Parquet. Save it as CSV.")
             # Loggers pad with NUL, DOS ends with Ctrl-Z, and some exports double the CR.
             text = text.replace("\0", "").strip("\ufeff\x1a").replace("\r\r\n", "\n")
             yield from io.StringIO(text if text.endswith(("\r", "\n")) else text + "\n", None)
     except LookupError:
-        raise ValueError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from None
+        advice = "Try {encoding:'utf-8'} or {encoding:'cp1252'}."
+        raise refusal(f"The encoding {encoding!r} is unknown.", advice) from None
     except UnicodeError:
         row = data.decode(encoding, "replace").partition("\ufffd")[0].count("\n") + 1
-        raise ValueError(
-            f"{path}, row {row}: this is not {encoding} text. Pass the file's encoding=..., "
-            "or save it again as CSV or .xlsx."
-        ) from None
+        advice = "Pass the file's {encoding}, or save it again as CSV or .xlsx."
+        raise refusal(f"{path}, row {row}: this is not {encoding} text.", advice) from None

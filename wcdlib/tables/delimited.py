@@ -3,13 +3,17 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from statistics import mean, mode
 
-from wcdlib.tables.limits import check_size
+from wcdlib.tables.advice import refusal
+from wcdlib.tables.containers import check_size
+from wcdlib.tables.names import DETAIL
 from wcdlib.tables.numbers import MISSING, is_number, parse_number
 from wcdlib.tables.rows import SAMPLE_ROWS, Row, is_comment, is_value
+from wcdlib.tables.units import common_unit, split_unit
 
 _END = "\uffff"  # Not a character, so no line ends with it.
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
@@ -60,8 +64,14 @@ def _detect(path: Path, sample: list[str], decimal: str | None) -> str | None:
         return 2 * sum(len(_split(line, sep)) > 1 for line in data) >= max(len(data), 1)
 
     def share_of_values(sep: str | None) -> float:
-        return mean(is_value(cell) for line in data for cell in _split(line, sep))
+        cells = [cell for line in data for cell in _split(line, sep)]
+        return mean(is_value(split_unit(cell)[0] if sep else cell) for cell in cells)
 
+    # `1,5 kg` is one cell, unless a header shows two columns, as it does above `1.5 ok`.
+    if unit := common_unit(data):
+        two_names = r",\S" if DETAIL.fullmatch(unit) else r",\S|^\S+ +\w+$"
+        if split_unit(sample[0])[1] or not re.search(two_names, sample[0]):
+            return None
     # Ties go to the earlier one: commas and blanks also occur inside fields.
     candidates = [sep for sep in "\t;|, " if splits(sep)]
     if not candidates:
@@ -70,7 +80,7 @@ def _detect(path: Path, sample: list[str], decimal: str | None) -> str | None:
     sep = candidates[0]
     if sep == "\t" and all("\t" not in line.strip() for line in data) and len(candidates) > 1:
         sep = candidates[1]
-    if sep == "," and " " in candidates:
+    if sep == "," and " " in candidates and not all(", " in line for line in data):
         sep = max(", ", key=share_of_values)
     if sep == " " and share_of_values(None) >= share_of_values(sep) == 0:
         return None
@@ -103,9 +113,9 @@ def _is_one_column(path: Path, sample: list[str], sep: str, decimal: str | None)
         return all(parse_number(line, decimal) is not None for line in numbers)
     if any(re.search(r",0\d|^-0,", line) for line in numbers):
         return True
-    raise ValueError(
-        f"{path}: {numbers[0]!r} could be one number or two columns. "
-        "Pass sep=',' for two columns, or decimal=',' or '.' for one."
+    raise refusal(
+        f"{path}: {numbers[0]!r} could be one number or two columns.",
+        "Pass {sep:','} for two columns, or {decimal:','} or {decimal:'.'} for one.",
     )
 
 
@@ -114,24 +124,18 @@ def _all_values(line: str, sep: str) -> bool:
 
 
 def _delimited(path: Path, lines: Iterator[str], sep: str | None) -> Iterator[Row]:
-    sep, number = sep or "\0", 1
-    for line in lines:
-        if '"' not in line:
-            yield number, list(map(str.strip, line.split(sep))) if line != "\n" else []
-            number += 1
-            continue
-        # A quoted field may run over several lines, and one that is never closed reaches the end.
-        reader = csv.reader(chain([line], lines, [_END]), delimiter=sep, skipinitialspace=True)
-        try:
-            cells = next(reader)
-        except csv.Error:
-            cells = [_END]
-        if cells[-1].endswith(_END):
-            raise ValueError(
-                f"{path}, row {number}: a field never ends. Close or remove the quotation mark."
-            )
-        yield number, list(map(str.strip, cells))
-        number += reader.line_num
+    # A quoted field may run over several lines, and one that is never closed reaches the end.
+    reader = csv.reader(chain(lines, [_END]), delimiter=sep or "\0", skipinitialspace=True)
+    number = 1
+    with suppress(csv.Error):
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                break
+            yield number, list(map(str.strip, cells))
+            number = reader.line_num + 1
+    raise ValueError(f"{path}, row {number}: a field never ends. Close or remove its quotes.")
 
 
 def _blank_separated(lines: Iterator[str], width: int) -> Iterator[Row]:

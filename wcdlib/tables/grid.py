@@ -3,34 +3,31 @@
 import re
 from array import array
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from wcdlib.support.text import name_key
+from wcdlib.tables.advice import refusal
 from wcdlib.tables.header import Layout, find_layout
-from wcdlib.tables.numbers import JOINT, UNCOMPUTED
+from wcdlib.tables.numbers import JOINT, MISSING, UNCOMPUTED
 from wcdlib.tables.rows import SAMPLE_ROWS, Row, is_comment, is_value, kind_of
+from wcdlib.tables.table import Table
 
 _SUMMARY = re.compile(r"(?:grand)?totals?:?|(?:sum|summe|gesamt|average|mean):?")
+_PROSE = re.compile(r"#$|# |```|// ")
 _BLOCK = 20_000  # Cells that are held as separate strings at one time.
 _FOOT = 30  # Rows at the end among which the data may stop.
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A table as text. Each column is one string, which takes far less memory than its cells."""
+def collect(
+    table: Table, rows: Iterator[Row], header: int | None, sep: str | None
+) -> dict[str, str]:
+    """Each column as one string, which takes far less memory than its cells.
 
-    columns: dict[str, str]
-    row_numbers: np.ndarray
-    header_row: int | None
-    skipped_rows: list[int]
-
-
-def collect(path: Path, rows: Iterator[Row], header: int | None, sep: str | None) -> Grid:
-    """Read all rows. One that has too few or too many fields is an error."""
+    The table is told where its header and its rows lie. A ragged row is an error.
+    """
     head, sample, room = [], [], SAMPLE_ROWS + (header or 0)
     for number, cells in rows:
         head.append((number, cells))
@@ -40,13 +37,16 @@ def collect(path: Path, rows: Iterator[Row], header: int | None, sep: str | None
         if not room:
             break
     if not sample:
-        raise ValueError(f"{path} is empty. Export or copy it again.")
-    layout = find_layout(path, sample, header, sep)
-    skipped = [n for n, _ in sample if n < layout.start and n != layout.header_row]
-    body = _without_foot(chain(head, rows), layout, skipped)
-    blocks, numbers = _gather(path, body, layout, skipped)
-    if not len(numbers):
-        raise ValueError(f"{path} has no rows of data below its header. Export it again.")
+        raise ValueError(f"{table.path} is empty. Export or copy it again.")
+    layout = find_layout(table.path, sample, header, sep)
+    table.header = layout.header_row or False
+    table.skipped_rows = [n for n, _ in sample if n < layout.start and n != table.header]
+    above = [cells for number, cells in sample if number < layout.start]
+    body = _without_foot(chain(head, rows), layout, table.skipped_rows)
+    blocks = _gather(table, body, layout, above)
+    table.skipped_rows.sort()
+    if not len(table.row_numbers):
+        raise ValueError(f"{table.path} has no rows of data below its header. Export it again.")
     columns: dict[str, str] = {}
     for j, title in enumerate(layout.titles):
         text = blocks[j][1:].decode()
@@ -58,9 +58,8 @@ def collect(path: Path, rows: Iterator[Row], header: int | None, sep: str | None
                 name = f"{base}.{(copies := copies + 1)}"
             columns[name] = text
     if len(columns) == 1:
-        [(name, text)] = columns.items()
-        columns[name], numbers = _restore_gaps(text, numbers, layout.start, skipped)
-    return Grid(columns, numbers, layout.header_row, sorted(skipped))
+        return {name: _restore_gaps(table, text, layout.start) for name, text in columns.items()}
+    return columns
 
 
 def _without_foot(rows: Iterable[Row], layout: Layout, skipped: list[int]) -> Iterator[Row]:
@@ -90,13 +89,15 @@ def _without_foot(rows: Iterable[Row], layout: Layout, skipped: list[int]) -> It
 
 
 def _gather(
-    path: Path, rows: Iterator[Row], layout: Layout, skipped: list[int]
-) -> tuple[list[bytearray], np.ndarray]:
-    """Return each column with a joint before every cell, and the number of each row."""
+    table: Table, rows: Iterator[Row], layout: Layout, above: list[list[str]]
+) -> list[bytearray]:
+    """Each column with a joint before every cell. The rows `above` the data may come again."""
     width = len(layout.titles)
     blocks = [bytearray() for _ in range(width)]
     flat: list[str] = []
     numbers = array("q")
+    marks = {cells[0] for cells in above if is_comment(cells[0])}
+    repeats = [cells for cells in above[-5:] if any(kind_of(cell) == "text" for cell in cells)]
 
     def join_block() -> None:
         for j, column in enumerate(blocks):
@@ -104,38 +105,49 @@ def _gather(
         flat.clear()
 
     for number, cells in rows:
-        if len(cells) != width or cells[0].startswith(("#", "`", "//")):
-            if not any(cells):
-                continue
-            # A comment may happen to fit the table, but a row whose id is `#17` is no comment.
-            is_prose = cells[0] == "#" or cells[0].startswith(("# ", "```", "// "))
-            if is_comment(cells[0]) and (len(cells) != width or is_prose):
-                skipped.append(number)
-                continue
-            if len(cells) < layout.needed or any(cells[width:]):
-                raise ValueError(
-                    f"{path}, row {number}: expected {width} fields but found {len(cells)}, in "
-                    f"{' | '.join(cells)[:80]!r}. Correct or delete the row, or pass sep= or "
-                    "header= if the layout was misjudged."
-                )
-            cells = (cells + [""] * width)[:width]
+        is_odd = len(cells) != width
+        if is_odd and not any(cells):
+            continue
+        # A comment may happen to fit the table, but a row whose id is `#17` is no comment.
+        if cells in repeats or (
+            cells[0].startswith(("#", "`", "//"))
+            and is_comment(cells[0])
+            and (is_odd or cells[0] in marks or _PROSE.match(cells[0]))
+        ):
+            table.skipped_rows.append(number)
+            continue
+        if flat and number > numbers[-1] + 1 and _heads_a_table(cells, flat[-width:]):
+            raise ValueError(
+                f"{table.path}, row {number}: a second table begins, with other columns "
+                f"({' | '.join(cells)[:80]!r}). Save each table in a file of its own."
+            )
+        if is_odd and (len(cells) < layout.needed or any(cells[width:])):
+            raise refusal(
+                f"{table.path}, row {number}: expected {width} fields but found {len(cells)}, in "
+                f"{' | '.join(cells)[:80]!r}.",
+                "Correct or delete the row, or pass {sep} or {header} if the layout was misjudged.",
+            )
         if len(flat) > _BLOCK:
             join_block()
-        flat += cells
+        flat += (cells + [""] * width)[:width] if is_odd else cells
         numbers.append(number)
     join_block()
-    return blocks, np.array(numbers)
+    table.row_numbers = np.array(numbers)
+    return blocks
 
 
-def _restore_gaps(
-    text: str, numbers: np.ndarray, start: int, skipped: list[int]
-) -> tuple[str, np.ndarray]:
+def _heads_a_table(cells: list[str], previous: list[str]) -> bool:
+    """Whether a row that follows a blank one holds names, where the row before held values."""
+    has_values = any(map(is_value, cells))
+    return not has_values and len(set(cells) - MISSING) > 1 and sum(map(is_value, previous)) > 1
+
+
+def _restore_gaps(table: Table, text: str, start: int) -> str:
     """Spreadsheets save an empty cell of a single column as a blank line: keep its place."""
-    every = np.arange(start, numbers[-1] + 1)
-    every = every[~np.isin(every, skipped)]
+    numbers = table.row_numbers
+    every = np.setdiff1d(np.arange(start, numbers[-1] + 1), table.skipped_rows, assume_unique=True)
     is_double_spaced = len(numbers) > 2 and (np.diff(numbers) > 1).all()
     if is_double_spaced or len(every) == len(numbers):
-        return text, numbers
-    restored = np.full(len(every), "", dtype=object)
-    restored[np.searchsorted(every, numbers)] = text.split(JOINT)
-    return JOINT.join(restored), every
+        return text
+    table.row_numbers = every
+    return JOINT.join(pd.Series(text.split(JOINT), numbers).reindex(every, fill_value=""))

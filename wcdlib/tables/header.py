@@ -2,26 +2,20 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from statistics import mode
+from typing import NamedTuple
 
 from wcdlib.tables import names
+from wcdlib.tables.advice import refusal
 from wcdlib.tables.rows import Row, is_comment, is_value, kind_of
+from wcdlib.tables.units import common_unit, split_unit
 
-# What stands under a name: a unit, a date's pattern, a statistic, a type or a field's format.
-_DETAIL = re.compile(
-    r"[(\[].*[)\]]|[^\s#]{0,6}[°%µμ/²³℃]\S{0,8}|units?|deg\w*(?: [cf])?|[ymdhs: ./-]{5,}"
-    r"|[kmunchdg]?(?:s|m|g|l|v|a|w|wh|hz|pa|bar|n)|[cfkh]|sec|min|rpm|ppm|psi|db|rad|pcs|utc|ft"
-    r"|(?:second|met(?:er|re)|volt|lit(?:er|re)|kelvin)s?|celsius|percent|yr|mo|dy|hr"
-    r"|avg|smp|max|tot|std|(?:float|int)\d*|double|string|\d+[a-z]",
-    re.IGNORECASE,
-)
 _PROSE = re.compile(r"\b(?:the|this|these|is|are|was|were|by|from|with|for|and|please)\b|[.!]$|: ")
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """Where a table lies in its file."""
 
     header_row: int | None
@@ -30,8 +24,7 @@ class Layout:
     needed: int  # A row with fewer fields has lost some.
 
 
-@dataclass(frozen=True)
-class _Shape:
+class _Shape(NamedTuple):
     """What the rows of data look like. The rows above them are judged against it."""
 
     width: int
@@ -93,7 +86,9 @@ class _Shape:
         number, cells = row
         titles = self.names_in(cells)
         is_details = _share_of_details(titles) > 0.5
-        names_time = any(names.is_named(t, names.TIME) and not _DETAIL.fullmatch(t) for t in titles)
+        names_time = any(
+            names.is_named(t, names.TIME) and not names.DETAIL.fullmatch(t) for t in titles
+        )
         distinct = len(set(titles) - {""})
         names_time &= distinct == len(list(filter(None, titles)))
         return distinct - is_details, not is_details, not is_comment(cells[0]), names_time, number
@@ -114,12 +109,12 @@ class _Shape:
 
 def find_layout(path: Path, sample: list[Row], header: int | None, sep: str | None) -> Layout:
     """Locate the table in `sample`, the first rows that are not blank."""
+    rows, sample = dict(sample), _without_units(sample)
     data = [cells for n, cells in sample if n > (header or 0) and not is_comment(cells[0])]
     data = data[len(data) // 2 :] or [cells for _, cells in sample]
     width = mode(map(len, [cells for cells in data if any(map(is_value, cells))] or data))
     data = [cells for cells in data if len(cells) == width]
     shape = _Shape(width, _value_columns(data), blank_separated=sep == " ")
-    rows = dict(sample)
     first = next((n for n, cells in sample if shape.is_data(cells)), sample[-1][0] + 1)
     if header is None:
         header = _find_header(path, sample, first, shape)
@@ -127,15 +122,11 @@ def find_layout(path: Path, sample: list[Row], header: int | None, sep: str | No
         start = next((n for n, cells in sample if not shape.is_title(cells)), sample[-1][0])
         return Layout(None, [""] * width, start, width)
     if header not in rows:
-        raise ValueError(f"{path} has nothing in row {header}. Check header={header}.")
+        raise refusal(f"{path} has nothing in row {header}.", "Set {header} to another.")
     start = header + 1
     # Dashes mean "no unit" or underline the names, unless they also mark missing values.
-    with_dashes = [
-        n
-        for n, cells in sample
-        if any(cell[:1] in ("-", "=") and not is_value(cell) for cell in cells)
-    ]
-    if with_dashes == [start] and set("".join(rows[start])) <= set("-=+"):
+    dashed = {n for n, cells in sample for c in cells if c[:1] in ("-", "=") and not is_value(c)}
+    if dashed == {start} and set("".join(rows[start])) <= set("-=+"):
         start += 1
     for number in [n for n in rows if start <= n < first and shape.kinds]:
         if not shape.is_subheading(rows[number]):
@@ -147,6 +138,16 @@ def find_layout(path: Path, sample: list[Row], header: int | None, sep: str | No
     # Separators at the ends of lines are optional beyond the last name.
     needed = max((j for j, title in enumerate(titles[:width], 1) if title), default=width)
     return Layout(header, titles + [""] * (width - len(titles)), start, needed)
+
+
+def _without_units(sample: list[Row]) -> list[Row]:
+    """The rows with bare numbers in the columns of quantities, so that these count as values."""
+    later = zip_longest(*(cells for _, cells in sample[len(sample) // 2 :]), fillvalue="")
+    found = {j for j, column in enumerate(later) if common_unit(list(column))}
+    return [
+        (number, [split_unit(cell)[0] if j in found else cell for j, cell in enumerate(cells)])
+        for number, cells in sample
+    ]
 
 
 def _value_columns(data: list[list[str]]) -> dict[int, str]:
@@ -161,7 +162,7 @@ def _value_columns(data: list[list[str]]) -> dict[int, str]:
 
 def _share_of_details(cells: list[str]) -> float:
     words = [cell for cell in cells if kind_of(cell) == "text"]
-    return sum(bool(_DETAIL.fullmatch(word)) for word in words) / max(len(words), 1)
+    return sum(bool(names.DETAIL.fullmatch(word)) for word in words) / max(len(words), 1)
 
 
 def _has_row_names(data: list[list[str]]) -> bool:
@@ -190,9 +191,9 @@ def _find_header(path: Path, sample: list[Row], first: int, shape: _Shape) -> in
         if len(cells) == shape.width - 1 and _has_row_names([c for n, c in sample if n > number]):
             return number
         if not any(map(is_value, cells)):
-            raise ValueError(
-                f"{path}, row {number}: {len(cells)} names stand above {shape.width} columns. "
-                "Correct the row, check sep= and decimal=, or pass header=False if it is a title."
+            raise refusal(
+                f"{path}, row {number}: {len(cells)} names stand above {shape.width} columns.",
+                "Correct the row, check {sep} and {decimal}, or pass {header:False} for a title.",
             )
     return None
 

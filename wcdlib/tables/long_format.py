@@ -1,72 +1,60 @@
 """Give each series its own column when a file lists them one reading to a row."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from wcdlib.tables import names
-from wcdlib.tables.columns import Table
-from wcdlib.tables.limits import check_size
-from wcdlib.tables.roles import Role
+from wcdlib.tables.containers import check_size
+from wcdlib.tables.table import Role, Table
 
-_NAMING = (Role.TEXT, Role.LABEL, Role.ROW_NUMBER)
+_NAMING = Role.TEXT, Role.LABEL, Role.ROW_NUMBER
 
 
-def find_series(
-    table: Table, roles: dict[str, Role], times: pd.Index | None, any_name: bool
-) -> list[str]:
-    """Return the columns that tell apart the rows of one time, if the table has such rows.
+def series_by_time(table: Table, is_labelled: bool) -> list[str]:
+    """The columns that tell apart the rows of one time, if the table has such rows.
 
-    Only columns named like `sensor` are tried, unless `any_name` allows all labels and text.
+    Those named like `sensor` are tried first. So is all other text if the times are dates.
     """
+    frame, times = table.frame, table.times
     if times is None or times.duplicated().mean() < 0.3:
         return []
-    frame = table.frame
     keys: list[str] = []
     named = [name for name in frame if names.is_named(name, names.SERIES)]
-    others = [name for name, role in roles.items() if role in _NAMING and any_name]
+    others = table.having(*_NAMING) if times.dtype.kind == "M" and not is_labelled else []
     cell = pd.DataFrame({"": times})
     for name in named + others:
         finer = cell.assign(**{name: frame[name]})
         is_few = frame[name].nunique() <= len(frame) / 3
         if is_few and finer.duplicated().sum() < 0.9 * cell.duplicated().sum():
             keys, cell = [*keys, name], finer
-    if not keys or all(name in named and roles[name] in _NAMING for name in keys):
+    if all(name in named and table.roles[name] in _NAMING for name in keys):
         return keys
     # Other columns must prove themselves, with about one row for each series at each time.
     places = times.nunique() * len(frame[keys].drop_duplicates())
     return keys if cell.duplicated().mean() < 0.1 and len(frame) > 0.8 * places else []
 
 
-def pooling_doubts(table: Table, roles: dict[str, Role]) -> list[str]:
-    """Name the columns like `sensor` that keep changing. Above a single value, that is refused."""
-    frame = table.frame
-    found = [
-        f"Column {name!r} of {table.path.name} seems to name several series that take turns. Pass "
-        f"series_column={name!r} to give each its own column, or series_column=False if the rows "
-        "are one series."
-        for name, role in roles.items()
-        if role in _NAMING
-        and names.is_named(name, names.SERIES)
-        and frame[name].nunique() <= len(frame) / 3
-        and np.count_nonzero(np.diff(pd.factorize(frame[name])[0])) > len(frame) / 4
+def series_by_turns(table: Table) -> list[str]:
+    """The columns like `sensor` whose few values keep taking turns as time goes on."""
+    named = [name for name in table.having(*_NAMING) if names.is_named(name, names.SERIES)]
+    order = slice(None) if table.times is None or not named else table.times.argsort(kind="stable")
+    codes = {name: pd.factorize(table.frame[name])[0][order] for name in named}
+    # A series that reports seldom takes few turns, but most of its rows take one.
+    return [
+        name
+        for name, series in codes.items()
+        if 0 < series.max() < len(series) / 3
+        and np.count_nonzero(np.diff(series)) > (len(series) - np.bincount(series + 1).max()) / 2
     ]
-    if found and list(roles.values()).count(Role.MEASUREMENT) == 1:
-        raise ValueError(found[0])
-    return found
 
 
-def widen(
-    table: Table, roles: dict[str, Role], times: pd.Index | None, keys: list[str]
-) -> tuple[Table, np.ndarray]:
-    """Return the table with one row for each time, and the first old row of each new one.
+def widen(table: Table, keys: list[str]) -> None:
+    """Leave one row for each time, with NaN where a series has no reading at that time.
 
     Without times, the first readings of all series make the first row, and so on.
     """
-    frame = table.frame
-    values = [n for n, role in roles.items() if role in (Role.MEASUREMENT, Role.TOTAL)]
-    values = [name for name in values if name not in keys]
+    frame, times = table.frame, table.times
+    values = [name for name in table.having(Role.MEASUREMENT) if name not in keys]
     for name in set(values) & set(table.flaws):
         raise ValueError(table.flaws[name].message)
     for name in keys:
@@ -84,22 +72,15 @@ def widen(
     row = cells.groupby(["time", "turn"], sort=False, dropna=False).ngroup().to_numpy()
     firsts = cells.index[np.unique(row, return_index=True)[1]].to_numpy()
     check_size(table.path, cells=len(firsts) * len(labels) * len(values))
-    if len(labels) > 1 and len(firsts) > 0.9 * len(cells):
-        raise ValueError(
-            f"{table.path}: the series in column {names.listed(keys)} are seldom read at the same "
-            "time. Resample them to common times, or save each in a file of its own."
-        )
-    # A column that differs within a time, such as a unit or a flag, has no place in the result.
-    others = frame.drop(columns=values + keys)
-    is_shared = others.loc[cells.index].groupby(row).nunique().max() <= 1
-    wide = table.take(firsts)
-    columns = dict(wide.frame[others.columns[is_shared.to_numpy(bool)]].items())
+    table.keep(firsts)
+    # A label that differs within a time does not describe the whole row.
+    mixed = frame[table.having(Role.LABEL)].loc[cells.index].groupby(row).nunique().max() > 1
+    columns = dict(table.frame.drop(columns=[*values, *keys, *mixed.index[mixed]]).items())
     for name in values:
         readings = np.full((len(firsts), len(labels)), np.nan)
         readings[row, cells["series"]] = frame[name].to_numpy(float, na_value=np.nan)[cells.index]
         for label, column in zip(labels, readings.T, strict=True):
             title = f"{label} {name}" if len(values) > 1 else label
             columns[f"{title} {name}" if title in columns else title] = column
-    spread = pd.DataFrame(columns)
-    spread.attrs = frame.attrs
-    return replace(wide, frame=spread), firsts
+    table.frame = pd.DataFrame(columns)
+    table.frame.attrs = frame.attrs

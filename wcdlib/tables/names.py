@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -18,14 +17,17 @@ TIME = re.compile(
 DATE = re.compile(
     r"(?:.* )?(?:date|date ?time|datum|fecha)(?:,? .*)?|yyyymmdd\w*|日期|日時|日付|일시|날짜"
 )
+STAMP = re.compile(r"(?:\w+ )?time ?stamp|ts")
 # These also name durations, so they count as time only when the values keep rising.
 MAYBE_TIME = re.compile(
     rf"(?:t|ts|secs?|seconds?|ms|millis|minutes|hours|days|elapsed|clock|.* time|.* at){_UNIT}"
 )
 ROW_NUMBER = re.compile(
-    r"#|(?:.* )?id|stn|idx|index|row|level \d|(?:row|sample|line|record) (?:number|num|no|nr|index)"
+    r"#|(?:.* )?id|stn|idx|index|row|table|level \d"
+    r"|(?:row|sample|line|record) (?:number|num|no|nr|index)"
     r"|(?:site|station|serial|batch|lot|device|sensor|scan|sequence) (?:number|num|no|nr|code)"
 )
+COUNTER = re.compile(r"(?:.* )?(?:totals?|count|counter)(?: .*)?")
 MAYBE_ROW_NUMBER = re.compile(r"i|k|n|no|nr|obs|observation|sample|step|frame|seq|tick|line|record")
 LABEL = re.compile(r"(?:.* )?labels?|class|scenario|(?:is )?(?:anomaly|change ?point)|ground truth")
 # These also name measurements, so they count as labels only when they take few whole values.
@@ -34,11 +36,19 @@ MAYBE_LABEL = re.compile(
     r"|regime|phase|group|category|activity|type|mode|subject"
 )
 SERIES = re.compile(
-    r"(?:sensor|tag|channel|variable|parameter|series|metric|signal|station|site|device|symbol)"
-    r"(?: ?(?:id|name|code|no))?|name"
+    r"(?:sensor|tags?|channel|variable|parameter|series|metric|signal|station|site|device|symbol"
+    r"|host|instance|field|topic|entity)(?: ?(?:id|name|code|no))?|name"
 )
 REMARK = re.compile(r"(?:comment|note|remark|description|annotation|marker)s?")
 UNNAMED = re.compile(r"(?:column|unnamed:) \d+")
+# What stands under a name: a unit, a date's pattern, a statistic, a type or a field's format.
+DETAIL = re.compile(
+    r"[(\[].*[)\]]|[^\s#]{0,6}[°%µμ/²³℃]\S{0,8}|units?|deg\w*(?: [cf])?|[ymdhs: ./-]{5,}"
+    r"|[kmunchdg]?(?:s|m|g|l|v|a|w|wh|hz|pa|bar|n)|[cfkh]|sec|min|rpm|ppm|psi|db|rad|pcs|utc|ft"
+    r"|(?:second|met(?:er|re)|volt|lit(?:er|re)|kelvin)s?|celsius|percent|yr|mo|dy|hr"
+    r"|[kmgt]i?b|avg|smp|max|tot|std|(?:float|int)\d*|double|string|\d+[a-z]",
+    re.IGNORECASE,
+)
 
 
 def words(name: str) -> str:
@@ -51,12 +61,6 @@ def words(name: str) -> str:
 def is_named(name: str, *patterns: re.Pattern[str]) -> bool:
     """Whether `name` fits one of the patterns above."""
     return any(pattern.fullmatch(words(name)) for pattern in patterns)
-
-
-def listed(names: Iterable[str]) -> str:
-    """Quote names for a message, at most 12 of them."""
-    quoted = [repr(name) for name in names]
-    return ", ".join(quoted[:12]) + (f" and {len(quoted) - 12} more" if len(quoted) > 12 else "")
 
 
 def label_key(label: object) -> str:

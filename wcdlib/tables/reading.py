@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcdlib.tables.columns import Table, convert
-from wcdlib.tables.containers import OLD_OFFICE, PARQUET, ZIP, read_bytes, read_parquet
+from wcdlib.tables import containers
+from wcdlib.tables.advice import advised, refusal
+from wcdlib.tables.columns import convert
 from wcdlib.tables.decoding import decode_lines, find_encoding
 from wcdlib.tables.delimited import split_text
-from wcdlib.tables.grid import Grid, collect
+from wcdlib.tables.grid import collect
 from wcdlib.tables.numbers import JOINT
+from wcdlib.tables.table import Role, Table
 from wcdlib.tables.workbook import split_workbook
 
 FilePath = str | os.PathLike[str]
@@ -34,6 +36,7 @@ def read_table(
 ) -> pd.DataFrame:
     """Read delimited text, a workbook or Parquet, of up to 250 MB and 20 million cells.
 
+    `path` may be a pipe, or "-" for standard input.
     Every option is detected when it is None. A file that can be read in two ways is refused
     with the name of the option that settles it.
 
@@ -66,7 +69,7 @@ def read_table(
     """
     table = load_table(path, sep, decimal, encoding, header, dayfirst, sheet, missing)
     for flaw in table.flaws.values():
-        if flaw.intended != "text":
+        if flaw.role is not Role.TEXT:
             raise ValueError(flaw.message)
     if table.notes and table.frame.attrs["encoding"] != "cp1252":
         warnings.warn(table.notes[0], stacklevel=2)
@@ -88,53 +91,47 @@ def load_table(
     """Like `read_table`, but leave bad columns as text, for a caller that may not need them."""
     sep = {"\\t": "\t", "\\s+": " "}.get(sep, sep) if isinstance(sep, str) else sep
     _check_options(sep, decimal, header, dayfirst)
-    path = Path(path).expanduser()
-    data = read_bytes(path)
+    table = Table(containers.STANDARD_INPUT if path == "-" else Path(path).expanduser())
+    path, data = table.path, containers.read_bytes(table.path)
     form: dict[str, Any] = dict.fromkeys(["encoding", "sep", "sheet"])
-    if data.startswith(PARQUET) and b"\0" in data[:4096]:
-        grid = _typed_grid(read_parquet(path, data))
-    elif data.startswith((ZIP, OLD_OFFICE)):
+    if data.startswith(containers.PARQUET) and b"\0" in data[:4096]:
+        frame = containers.read_parquet(path, data)
+        columns = {str(name): _typed_or_joined(frame.pop(name)) for name in list(frame)}
+        table.header, table.row_numbers = True, np.arange(1, len(frame) + 1)
+    elif data.startswith((containers.ZIP, containers.OLD_OFFICE)):
         rows, form["sheet"] = split_workbook(path, data, sheet)
-        grid = collect(path, rows, header, None)
+        columns = collect(table, rows, header, None)
     else:
         form["encoding"] = find_encoding(data, encoding)
         lines = decode_lines(path, data, form["encoding"])
         count = data.count(b"\n") or data.count(b"\r")
         rows, form["sep"] = split_text(path, lines, count, sep, decimal)
-        grid = collect(path, rows, header, form["sep"])
+        columns = collect(table, rows, header, form["sep"])
     del data  # The numbers need its memory.
     if isinstance(missing, str) or not isinstance(missing, Iterable):
         missing = [] if missing is None else [missing]
-    table = convert(path, grid.columns, grid.row_numbers, form["sep"], decimal, dayfirst, missing)
-    table.frame.attrs.update(form, header=grid.header_row or False, skipped_rows=grid.skipped_rows)
-    if form["encoding"] and not encoding and not form["encoding"].startswith("utf"):
-        table.notes.append(
-            f"{path.name} does not say how its letters are encoded, and was read as "
-            f"{form['encoding']}. If its names look wrong, pass encoding=..."
-        )
+    convert(table, columns, decimal, dayfirst, missing, has_semicolons=form["sep"] == ";")
+    table.frame.attrs.update(form, header=table.header, skipped_rows=table.skipped_rows)
+    if (guess := form["encoding"]) and not encoding and not guess.startswith("utf"):
+        fact = f"{path.name} does not say how its letters are encoded, and was read as {guess}."
+        table.notes.append(advised(fact, "Pass {encoding} if its names look wrong."))
     return table
 
 
-def _typed_grid(frame: pd.DataFrame) -> Grid:
+def _typed_or_joined(column: pd.Series) -> Any:
     """Keep numbers and times as they are. Other columns may hold either of them as text."""
-    columns: dict[str, Any] = {}
-    for name, column in frame.items():
-        if column.dtype.kind in "iufMm":
-            columns[str(name)] = column
-        else:
-            cells = column.astype(object).where(column.notna(), "")
-            columns[str(name)] = JOINT.join(str(c).replace(JOINT, "").strip() for c in cells)
-    return Grid(columns, np.arange(1, len(frame) + 1), header_row=True, skipped_rows=[])
+    if column.dtype.kind in "iufMm":
+        return column
+    cells = column.astype(object).where(column.notna(), "")
+    return JOINT.join(str(cell).replace(JOINT, "").strip() for cell in cells)
 
 
 def _check_options(sep: object, decimal: object, header: object, dayfirst: object) -> None:
     if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n'):
-        raise ValueError(f"sep must be one character, such as ',', ';' or ' ', not {sep!r}.")
+        raise refusal(f"{sep!r} is no separator.", "Give {sep} one character, such as ',' or ' '.")
     if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+        raise refusal(f"{decimal!r} is no decimal mark.", "Pass {decimal:'.'} or {decimal:','}.")
     if not (header is None or header is False or (isinstance(header, int) and header >= 1)):
-        raise ValueError(
-            f"header must be a row number counted from 1, or False for no header, not {header!r}."
-        )
+        raise refusal(f"There is no row {header!r}.", "Count from 1, or pass {header:False}.")
     if dayfirst not in (None, True, False):
-        raise ValueError(f"dayfirst must be True or False, not {dayfirst!r}.")
+        raise refusal(f"{dayfirst!r} is unclear.", "Pass {dayfirst:True} or {dayfirst:False}.")

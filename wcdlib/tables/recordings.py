@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcdlib.doubts import find_constants, find_doubts
-from wcdlib.support.text import counted
-from wcdlib.tables import matching, names
-from wcdlib.tables.labels import mark_labels, mark_unnamed_labels, split_labels
+from wcdlib.doubts.finding import STREAM, find_doubts
+from wcdlib.support.text import counted, find_name
+from wcdlib.tables import matching
+from wcdlib.tables.advice import listed, refusal
+from wcdlib.tables.arranging import arrange
+from wcdlib.tables.labels import find_label_column, mark_unnamed_labels, split_labels
 from wcdlib.tables.notes import describe_file, describe_times
 from wcdlib.tables.reading import FilePath, load_table
-from wcdlib.tables.roles import Role, find_roles
-from wcdlib.tables.sources import Source, assign_role
+from wcdlib.tables.roles import find_roles
+from wcdlib.tables.table import Role, Table
+from wcdlib.tables.timeline import set_times
 
 Files = FilePath | Sequence[FilePath] | None
 
@@ -36,6 +39,9 @@ class Recordings:
         Where each of them stands in its file: as an editor counts, and among the data from 0.
     notes, doubts
         Sentences on how the files were read, and on what in them may mislead a detector.
+    set_aside
+        Why each column of the stream that might show a change was left out, by its name. Times,
+        row numbers and what `columns` excluded are not listed.
     """
 
     pre: pd.DataFrame | list[pd.DataFrame] | None
@@ -45,6 +51,7 @@ class Recordings:
     doubts: list[str] = field(default_factory=list)
     stream_rows: np.ndarray | None = None
     stream_positions: np.ndarray | None = None
+    set_aside: dict[str, str] = field(default_factory=dict)
 
 
 def read_recordings(
@@ -77,7 +84,7 @@ def read_recordings(
     fitted
         In place of any training data, the names or the number of a fitted detector's columns.
     columns
-        The measurements. By default, all numbers other than times, counters and labels.
+        The measurements. By default, all numbers other than times, row numbers and labels.
     time_column
         The column that becomes the index. Found when there is one.
     series_column
@@ -88,106 +95,107 @@ def read_recordings(
     pres, posts = _paths(pre), _paths(post)
     ways = [bool(pres), bool(labelled), pre_rows is not None, fitted is not None]
     if not stream or sum(ways) != 1 or (posts and (labelled or fitted is not None)):
-        raise ValueError(
-            "Give stream, and exactly one of pre, pre_rows, labelled and fitted. "
-            "post goes with pre or pre_rows."
+        raise refusal(
+            "Give a stream, and exactly one of pre, pre_rows, labelled and fitted.",
+            "Only the first two can have {post} beside them.",
         )
     if not labelled and (label_column is not None or pre_label is not None):
-        raise ValueError("label_column and pre_label describe a labelled file. Pass labelled=...")
+        raise refusal("Only a labelled file has labels to name.", "Use {labelled} to give it.")
     paths = [*_paths(labelled), *pres, *posts, stream]
-    tables = (load_table(path, **read_options) for path in paths)
-    *training, live = sources = [Source(table, find_roles(table)) for table in tables]
-    rows_as_read = live.table.row_numbers
-    for source in sources:
-        source.set_times(time_column, required=source is live)
-        source.arrange(series_column, is_labelled=bool(labelled))
+    *training, live = tables = [load_table(path, **read_options) for path in paths]
+    rows_as_read = live.row_numbers
+    doubts: list[str] = []
+    for table in tables:
+        table.roles = find_roles(table)
+        set_times(table, time_column, required=table is live)
+        doubts += arrange(table, series_column, is_labelled=bool(labelled))
     if time_column is not None:
-        assign_role(sources, live.time_columns[0], Role.TIME, live)
-    label = mark_labels(sources, label_column) if labelled else None
-    if pres and posts:
+        _share_role(tables, live, live.time_columns[0], Role.TIME)
+    label = None
+    if labelled:
+        named = label_column is not None and tables[0].require(label_column, "label_column")
+        label = named or find_label_column(tables[0])
+        _share_role(tables, tables[0], label, Role.LABEL)
+    elif pres and posts:
         mark_unnamed_labels(training)
 
     columns = [columns] if isinstance(columns, str) else columns
     if fitted is None:
-        own = matching.match_all([live, *training] if pre_rows else sources, columns)
+        matches = matching.match_all([live, *training] if pre_rows else tables, columns)
     else:
-        own = {live: matching.match_fitted(live, fitted, columns)}
-    notes, frames = [], []
-    for source in sources:
-        used = list(own[source].values())
-        if time_column is None and set(used) & set(source.time_columns):
-            source.times, source.time_columns = None, []  # Another file showed it to be measured.
-        frames.append(matching.measurements(source, own[source]))
-        spent = source.time_columns + ([label] if label and source is not live else [])
-        notes += describe_file(source, used, spent)
+        matches = {live: matching.match_fitted(live, fitted, columns)}
+    notes, frames, units = [], [], dict[str, str]()
+    for table in tables:
+        used = list(matches[table].values())
+        if time_column is None and set(used) & set(table.time_columns):
+            table.times, table.time_columns = None, ()  # Another file showed it to be measured.
+        frames.append(matching.measurements(table, matches[table], units, table is live))
+        spent = [*used, *table.time_columns, None if table is live else label]
+        unused = [name for name in table.roles if name not in spent]
+        notes += describe_file(table, used, unused)
+    telling = live.having(Role.MEASUREMENT, Role.LABEL, Role.TEXT, Role.EMPTY)
+    set_aside = {n: live.roles[n].value for n in unused if n in telling and columns is None}
 
-    watched, file = frames.pop(), live.table.path.name
-    before = [
-        (s.table.path.name, frame) for s, frame in zip(training, frames[: len(pres)], strict=False)
-    ]
-    scenarios = _by_stem(training[len(pres) :], frames[len(pres) :])
-    after = [(s.table.path.name, f) for s, f in zip(training, frames, strict=True)][len(pres) :]
+    # Each recording, with what a sentence calls it.
+    watched, file = frames.pop(), live.path.name
+    recordings = [(table.path.name, frame) for table, frame in zip(training, frames, strict=True)]
+    before, scenarios = frames[: len(pres)], _by_stem(training[len(pres) :], frames[len(pres) :])
     if label:
-        normal, scenarios = split_labels(training[0].table, label, pre_label, frames[0])
+        normal, scenarios = split_labels(tables[0], label, pre_label, frames[0])
         sizes = ", ".join(f"{n!r} ({counted(len(f), 'row')})" for n, f in scenarios.items())
         notes.append(f"Column {label!r} has the labels {sizes}; {normal!r} is taken as normal.")
-        before = [(f"the rows labelled {normal!r}", scenarios.pop(normal))]
-        after = [(f"the rows labelled {name!r}", frame) for name, frame in scenarios.items()]
+        recordings = [(f"the rows labelled {name!r}", frame) for name, frame in scenarios.items()]
+        before = [scenarios.pop(normal)]
     if pre_rows is not None:
         _check_pre_rows(pre_rows, len(watched), file)
-        before = [(f"the first {pre_rows:,} rows of {file}", watched.iloc[:pre_rows])]
-        watched = watched.iloc[pre_rows:]
-        notes.append(
-            f"The first {pre_rows:,} rows of {file} are for training. The rest are watched."
-        )
-    notes += describe_times(live, pre_rows or 0)
-    notes.append(f"The measurements are {names.listed(watched)}.")
-    normal_frames = [frame for _, frame in before]
+        before, watched = [watched.iloc[:pre_rows]], watched.iloc[pre_rows:]
+        opening = f"first {pre_rows:,} rows of {file}"
+        recordings.insert(0, (f"the {opening}", before[0]))
+        notes.append(f"The {opening} are for training. The rest are watched.")
+    notes += [*describe_times(live, pre_rows or 0), f"The measurements are {listed(watched)}."]
+    for what, frame in [*recordings, (STREAM, watched)]:
+        earlier = before[-1].to_numpy() if before and frame is watched else None
+        doubts += find_doubts(frame.to_numpy(), list(frame), frame.index, what, earlier=earlier)
     return Recordings(
-        pre=normal_frames if len(before) > 1 else next(iter(normal_frames), None),
+        pre=before if len(before) > 1 else next(iter(before), None),
         post=scenarios if len(scenarios) > 1 else next(iter(scenarios.values()), None),
         stream=watched,
         notes=notes,
-        doubts=[d for s in sources for d in s.doubts] + _doubts(before, after, watched),
-        stream_rows=live.table.row_numbers[pre_rows:],
-        stream_positions=np.searchsorted(rows_as_read, live.table.row_numbers[pre_rows:]),
+        doubts=doubts,
+        stream_rows=live.row_numbers[pre_rows:],
+        stream_positions=np.searchsorted(rows_as_read, live.row_numbers[pre_rows:]),
+        set_aside=set_aside,
     )
 
 
 def _paths(files: Files) -> list[FilePath]:
-    listed = [files] if isinstance(files, str | os.PathLike) else files or []
-    return [path for path in listed if path]
+    return list(filter(None, [files] if isinstance(files, str | os.PathLike) else files or []))
+
+
+def _share_role(tables: list[Table], origin: Table, name: str, role: Role) -> None:
+    """Give a column of `origin` its role there, and in each file that has the same column."""
+    shape, position = list(origin.roles.values()), list(origin.roles).index(name)
+    for table in tables:
+        by_name = table.header and origin.header
+        if by_name and (own := find_name(name, table.roles)):
+            table.roles[own] = role
+        elif not by_name and list(table.roles.values()) == shape:
+            table.roles[list(table.roles)[position]] = role
 
 
 def _check_pre_rows(pre_rows: object, available: int, file: str) -> None:
     is_count = isinstance(pre_rows, int | np.integer) and not isinstance(pre_rows, bool)
     if not is_count or pre_rows not in range(1, available):
-        raise ValueError(
-            f"pre_rows must be a whole number from 1 to {available - 1:,}, so that some of the "
-            f"{available:,} rows of {file} are left to watch, not {pre_rows!r}."
+        raise refusal(
+            f"Some of the {available:,} rows of {file} must be normal and some left to watch, "
+            f"which {pre_rows!r} does not allow.",
+            f"Give {{pre_rows}} a whole number from 1 to {available - 1:,}.",
         )
 
 
-def _doubts(
-    before: list[tuple[str, pd.DataFrame]],
-    after: list[tuple[str, pd.DataFrame]],
-    watched: pd.DataFrame,
-) -> list[str]:
-    columns = list(watched)
-    found = [
-        d for what, f in before + after for d in find_doubts(f.to_numpy(), columns, f.index, what)
-    ]
-    normal = np.vstack([frame for _, frame in before]) if before else None
-    constants = None if normal is None else find_constants(normal)
-    rows = watched.to_numpy()
-    return found + find_doubts(rows, columns, watched.index, "the stream", constants, normal)
-
-
-def _by_stem(sources: list[Source], frames: list[pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    stems = [source.table.path.stem for source in sources]
-    if repeated := {stem for stem in stems if stems.count(stem) > 1}:
-        raise ValueError(
-            f"Scenarios are named by file, and several post files are called "
-            f"{names.listed(sorted(repeated))}. Give each its own name."
-        )
+def _by_stem(tables: list[Table], frames: list[pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    stems = [table.path.stem for table in tables]
+    if repeated := sorted({stem for stem in stems if stems.count(stem) > 1}):
+        fact = f"Scenarios are named by file, and several post files are called {listed(repeated)}"
+        raise ValueError(f"{fact}. Give each its own name.")
     return dict(zip(stems, frames, strict=True))

@@ -1,24 +1,10 @@
 """Tell measurements from times, row numbers and labels."""
 
-from enum import Enum
-
 import numpy as np
 
-from wcdlib.doubts.values import is_running_total
 from wcdlib.tables import names
-from wcdlib.tables.columns import Table
-
-
-class Role(Enum):
-    """What a column is for. Each value ends the sentence "It was set aside because ..."."""
-
-    MEASUREMENT = "it is not among the columns in use"
-    TIME = "it holds times"
-    ROW_NUMBER = "it numbers or identifies the rows"
-    TOTAL = "it only rises, like a counter or a running total"
-    LABEL = "it holds labels"
-    TEXT = "it holds text"
-    EMPTY = "it is empty"
+from wcdlib.tables.dates import epoch_unit
+from wcdlib.tables.table import Role, Table
 
 
 def find_roles(table: Table) -> dict[str, Role]:
@@ -28,9 +14,7 @@ def find_roles(table: Table) -> dict[str, Role]:
         for name, dtype in table.frame.dtypes.items()
     )
     roles = {name: _role(table, name, has_clock) for name in table.frame}
-    if Role.MEASUREMENT not in roles.values() and (
-        len(roles) == 1 or Role.TOTAL not in roles.values()
-    ):
+    if Role.MEASUREMENT not in roles.values():
         # A file is there to measure something: its one column of numbers is the data.
         numeric = list(table.frame.select_dtypes("number").dropna(axis=1, how="all"))
         if len(roles) > 1:
@@ -63,14 +47,16 @@ def _role(table: Table, name: str, has_clock: bool) -> Role:
         return Role.EMPTY
     if column.dtype.kind in "Mm" or names.is_named(name, names.TIME):
         return Role.TIME
-    if names.is_named(name, names.ROW_NUMBER) and not _has_fractions(table, name):
+    # `refractive_index` and the current `Id` are measurements.
+    has_fractions = column.dtype.kind == "f" and not column.equals(column.round())
+    if names.is_named(name, names.ROW_NUMBER) and not has_fractions:
         return Role.ROW_NUMBER
     if names.is_named(name, names.LABEL):
         return Role.LABEL
     if flaw:
-        return {"number": Role.MEASUREMENT, "moment": Role.TIME, "text": Role.TEXT}[flaw.intended]
+        return flaw.role
     values = column.to_numpy(float)
-    if not np.isfinite(values).all():
+    if not np.isfinite(values).all() or names.is_named(name, names.COUNTER):
         return Role.MEASUREMENT
     if names.is_named(name, names.MAYBE_LABEL) and has_few_levels(values):
         return Role.LABEL
@@ -78,36 +64,25 @@ def _role(table: Table, name: str, has_clock: bool) -> Role:
         return Role.LABEL
     if _is_time(name, values, is_first=name == table.frame.columns[0], has_clock=has_clock):
         return Role.TIME
-    if _is_row_number(table, name, values):
-        return Role.ROW_NUMBER
-    return (
-        Role.TOTAL if _rises(values) and is_running_total(values, has_clock) else Role.MEASUREMENT
-    )
-
-
-def _has_fractions(table: Table, name: str) -> bool:
-    """`refractive_index` and the current `Id` are measurements."""
-    column = table.frame[name]
-    return column.dtype.kind == "f" and bool((column % 1 > 0).any())
+    is_row_number = not has_fractions and _is_row_number(table, name, values)
+    return Role.ROW_NUMBER if is_row_number else Role.MEASUREMENT
 
 
 def _rises(values: np.ndarray) -> bool:
-    return bool((np.diff(values) >= 0).all() and values[-1] > values[0])
-
-
-def is_epoch(values: np.ndarray) -> bool:
-    """Whether numbers could be seconds to nanoseconds since 1970, for the years 1995 to 2100."""
-    low, high = (values.min(), values.max()) if len(values) >= 5 else (0, 0)
-    return any(low > 8e8 * 1000**k and high < 4.1e9 * 1000**k for k in range(4))
+    """A single step up, as from a constant to another, is a change and no axis."""
+    steps = np.diff(values)
+    return bool((steps >= 0).all() and np.count_nonzero(steps) >= (2 if len(steps) > 3 else 1))
 
 
 def _is_time(name: str, values: np.ndarray, is_first: bool, has_clock: bool) -> bool:
     may_be_time = names.is_named(name, names.MAYBE_TIME)
+    # Beside a clock, a count of bytes is likelier than a second one.
+    is_epoch = (may_be_time or not has_clock) and bool(epoch_unit(values))
     if not _rises(values):
         # Times that stand in another order: `t` may fall, but so may `seconds` in a countdown.
         falls = _rises(values[::-1])
-        return (may_be_time or falls) and is_epoch(values) or (falls and name == "t")
-    if may_be_time or is_epoch(values):
+        return (may_be_time or falls) and is_epoch or (falls and name == "t")
+    if may_be_time or is_epoch:
         return True
     steps = np.diff(values)
     unnamed = names.is_named(name, names.UNNAMED)
@@ -121,10 +96,8 @@ def _is_time(name: str, values: np.ndarray, is_first: bool, has_clock: bool) -> 
 
 
 def _is_row_number(table: Table, name: str, values: np.ndarray) -> bool:
-    if (values != np.round(values)).any():
-        return False
     unnamed = names.is_named(name, names.UNNAMED)
-    if unnamed and table.frame.attrs["header"] and name == table.frame.columns[0]:
+    if unnamed and table.header and name == table.frame.columns[0]:
         return True  # A saved pandas index, which may be filtered or shuffled.
     if names.is_named(name, names.MAYBE_ROW_NUMBER) and _rises(values):
         return True

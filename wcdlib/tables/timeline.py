@@ -1,15 +1,14 @@
-"""Find the time of each row, and put the rows in that order."""
+"""Find the time of each row."""
 
 import re
 
-import numpy as np
 import pandas as pd
 
-from wcdlib.doubts.times import time_steps
+from wcdlib.support.messages import Message
+from wcdlib.support.text import find_name
 from wcdlib.tables import names
-from wcdlib.tables.columns import Table
-from wcdlib.tables.dates import MONTH_NAMES
-from wcdlib.tables.roles import Role, is_epoch
+from wcdlib.tables.dates import MONTH_NAMES, dates_from_epoch, dates_from_words
+from wcdlib.tables.table import Role, Table
 
 # The parts of a date or a time of day that stand in columns of their own, with their ranges.
 _PARTS = {
@@ -25,13 +24,30 @@ _PARTS = {
 _MONTHS = {name: number for number, name in enumerate(MONTH_NAMES.split("|"), start=1)}
 
 
-def find_times(table: Table, roles: dict[str, Role]) -> tuple[pd.Series | None, list[str]]:
+def set_times(table: Table, time_column: str | None, required: bool) -> None:
+    """Take the times from the named column, or find them. Bad ones fail if `required`."""
+    if time_column is not None and (required or find_name(str(time_column), table.frame)):
+        used = [table.require(time_column, "time_column")]
+        times = table.frame[used[0]]
+    else:
+        times, used = _find_times(table)
+    table.roles.update(dict.fromkeys(used, Role.TIME))
+    flaw = table.flaws.get(used[0]) if used else None
+    if flaw and flaw.role is not Role.TEXT:
+        if required:
+            raise ValueError(flaw.message)
+        table.notes.append(Message("The rows stay in file order, because in ", flaw.message))
+    elif used:
+        times = dates_from_words(times) if flaw else dates_from_epoch(times)
+        table.times, table.time_columns = pd.Index(times, name=" ".join(used)), tuple(used)
+
+
+def _find_times(table: Table) -> tuple[pd.Series | None, list[str]]:
     """Return the rows' times, if there are any, and the columns that they come from."""
-    frame = table.frame
-    found = [name for name, role in roles.items() if role is Role.TIME]
+    frame, found = table.frame, table.having(Role.TIME)
     dates = [name for name in found if frame[name].dtype.kind == "M" or name in table.flaws]
     clocks = [name for name in found if frame[name].dtype.kind == "m"]
-    if not frame.attrs["header"] and (guess := _unnamed_parts(frame)):
+    if not table.header and (guess := _unnamed_parts(frame)):
         return guess
     days, used = _date_from_parts(frame)
     if dates and (days is None or frame[dates[0]].nunique() > 1):
@@ -126,40 +142,3 @@ def _past_midnight(clock: pd.Series) -> pd.Series:
     is_plain = clock.dropna().is_monotonic_increasing
     in_order = known.is_monotonic_increasing or known.is_monotonic_decreasing
     return counted if in_order and not is_plain else clock
-
-
-def is_clock(times: pd.Index) -> bool:
-    """Whether times can order rows. A number named `time` may also be a duration, or cyclic."""
-    if times.dtype.kind in "Mm":
-        return True
-    if times.dtype.kind not in "iuf":
-        return False
-    ticks = np.unique(times.dropna())
-    steps = np.diff(ticks)
-    is_even = len(steps) > 0 and np.isclose(steps, np.median(steps), rtol=0.05).mean() > 0.7
-    counts_down = times.is_monotonic_decreasing and names.is_named(str(times.name), names.TIME)
-    return bool(is_even or counts_down or is_epoch(ticks))
-
-
-def repeated_rows(times: pd.Index, values: pd.DataFrame) -> np.ndarray:
-    """Mark the rows that the times show to be copies of an earlier one."""
-    none = np.zeros(len(times), dtype=bool)
-    if times.is_unique or (time_steps(times) > 0).all():
-        return none
-    copies = values.assign(**{"": times}).duplicated().to_numpy() & times.notna()
-    # Where a coarse clock gives many rows one time, equal values may be chance.
-    still_shared = times[~copies].dropna().duplicated().mean()
-    is_varied = len(values.drop_duplicates()) > np.count_nonzero(~copies) / 2
-    return copies if still_shared == 0 or (still_shared < 0.1 and is_varied) else none
-
-
-def time_order(times: pd.Index) -> tuple[np.ndarray, str] | None:
-    """Return the order that the rows should have, and how they stood, if that differs."""
-    if (time_steps(times) >= 0).all():
-        return None
-    if (time_steps(times[::-1]) >= 0).all():
-        return np.arange(len(times))[::-1], "newest first"
-    if times.dropna().duplicated().mean() > (0.2 if times.dtype.kind == "M" else 0):
-        return None  # Recordings whose clocks each start again would be shuffled together.
-    # A row without a time stays behind the row that it followed.
-    return pd.Series(times).ffill().bfill().argsort(kind="stable").to_numpy(), "out of time order"
