@@ -88,10 +88,10 @@ def best_setting(trial: Callable[[int, int], Row], count: int, plan: Plan) -> in
     If none does, it is the quickest of those that keep it most often.
     """
 
-    def pilot_delay(setting: int) -> float:
-        pilot = [trial(setting, draw) for draw in range(plan.pilot_draws)]
-        delays = [[found["early_delay"], found["late_delay"]] for found in pilot]
-        return float(stats.gmean(np.fmin(delays, plan.horizon), axis=None))
+    def delay(setting: int, draws: int, average: Callable[..., float]) -> float:
+        trials = [trial(setting, draw) for draw in range(draws)]
+        delays = [[found["early_delay"], found["late_delay"]] for found in trials]
+        return float(average(np.fmin(delays, plan.horizon), axis=None))
 
     def broken(setting: int, most: int) -> int:
         """The draws that break the promise. Counting stops once there are more than `most`."""
@@ -102,12 +102,15 @@ def best_setting(trial: Callable[[int, int], Row], count: int, plan: Plan) -> in
                 break
         return found
 
-    delays = np.array([pilot_delay(setting) for setting in range(count)])
+    delays = np.array([delay(setting, plan.pilot_draws, stats.gmean) for setting in range(count)])
     slowest = max(delays.min(), plan.horizon / 4)  # a blind setting keeps any promise
     by_speed = [k for k in np.argsort(delays, kind="stable").tolist() if delays[k] <= slowest]
     # Allow ever more broken draws until a setting passes. `trial` remembers its answers.
     allowed = range(plan.draws - math.ceil(COVERAGE * plan.draws), plan.draws + 1)
-    return next(k for most in allowed for k in by_speed if broken(k, most) <= most)
+    passing = (k for most in allowed for k in by_speed if broken(k, most) <= most)
+    return next(  # a short pilot can miss that a setting is blind
+        k for k in passing if k == by_speed[0] or delay(k, plan.draws, np.median) <= slowest
+    )
 
 
 def summarise(draws: pd.DataFrame, case: Case, plan: Plan) -> Row:
