@@ -46,3 +46,13 @@ def integer_arl(steps, probabilities, threshold):
 def mean_gap(detector, stream):
     """Observations per alarm, counted on a long stream."""
     return len(stream) / max(len(detector.detect(stream).alarms), 1)
+
+
+def simulated_arl(llr, draw, threshold, runs):
+    """The mean run length and its standard error. `draw(n)` gives n observations."""
+    statistic, lengths, t = np.zeros(runs), [], 0
+    while len(statistic):
+        statistic, t = np.maximum(statistic, 0) + llr(draw(len(statistic))), t + 1
+        lengths += [t] * np.count_nonzero(statistic >= threshold)
+        statistic = statistic[statistic < threshold]
+    return np.mean(lengths), np.std(lengths) / np.sqrt(runs)

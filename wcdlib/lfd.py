@@ -2,7 +2,7 @@
 
 Of all laws mu near the pre-change sample and nu near the post-change one, the hardest pair to tell
 apart has the least KL(nu || mu). The theorem says that this pair lives on the training points, so
-finding it is a finite convex program over two transport plans (`solvers/printed.py`).
+finding it is a finite convex program over two transport plans.
 
 Its dual is much smaller. It gives a ratio a[i] to each pre-change point x[i] of mass m[i], a score
 b[j] to each post-change point y[j] of mass v[j], and a price to each radius:
@@ -23,15 +23,9 @@ from scipy import sparse, special
 
 from wcdlib.solvers import line, pairs
 from wcdlib.solvers.certificate import Moves, Program, feasible_plan, feasible_ratios, line_moves
+from wcdlib.solvers.geometry import as_metric
 from wcdlib.support.checks import as_radii, as_sample, as_weights
-from wcdlib.transport import (
-    as_metric,
-    cone_minimum,
-    distances,
-    line_distance,
-    optimal_transport,
-    pool,
-)
+from wcdlib.transport import cone_minimum, distances, line_distance, optimal_transport, pool
 
 # How far above the least divergence an answer may be. Sampling error is far larger.
 MAX_GAP = 1e-6

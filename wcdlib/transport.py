@@ -9,17 +9,7 @@ answer into the lowest of them. That is `cone_minimum`.
 
 import numpy as np
 
-from wcdlib.solvers.geometry import as_metric, cone_minimum, distances
-
-__all__ = [
-    "as_metric",
-    "cone_minimum",
-    "distances",
-    "line_distance",
-    "optimal_transport",
-    "pool",
-    "wasserstein",
-]
+from wcdlib.solvers.geometry import as_metric, cone_minimum, distances  # noqa: F401
 
 
 def wasserstein(x: np.ndarray, y: np.ndarray, metric: str = "euclidean") -> float:

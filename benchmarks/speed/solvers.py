@@ -9,10 +9,10 @@ import cvxpy as cp
 from scipy import stats
 
 from wcdlib import solve_lfd
-from wcdlib.solvers.printed import solve_printed
 from wcdlib.study.simulate import simulate_glr
 
 from . import references
+from .printed import solve_printed
 from .timing import Row, Stopwatch, samples
 
 RADIUS = 0.3

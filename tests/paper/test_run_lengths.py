@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import integer_arl, plain_cusum
+from oracles import integer_arl, plain_cusum, simulated_arl
 from scipy import stats
 
 from wcdlib import average_run_length, calibrate_threshold
 from wcdlib.cusum import cusum
 from wcdlib.scores import BinnedScore
-from wcdlib.study.simulate import simulate_cusum
 
 # (threshold, mean): the ARL of the score x - 0.5 under N(mean, 1), from the R package spc 0.6.7.
 PUBLISHED = {
@@ -57,12 +56,11 @@ def test_a_discrete_law_is_exact_and_calibrates_to_the_next_step():
 
 @pytest.mark.parametrize("bins", [2, 20])
 @pytest.mark.parametrize("law", [stats.norm(), stats.t(3, loc=1)], ids=["calm", "shifted"])
-def test_binned_scores_agree_with_simulation(samples, bins, law):
+def test_binned_scores_agree_with_simulation(samples, bins, law, rng):
     score = BinnedScore.from_samples(*samples, 0.1, bins)
     threshold = calibrate_threshold(score, stats.norm(), 200)
-    simulated = simulate_cusum(score, law, threshold, runs=40_000)
-    error = average_run_length(score, law, threshold) - simulated.lengths[0]
-    assert abs(error) < 4 * simulated.errors[0]
+    mean, error = simulated_arl(score, lambda n: law.rvs(n, random_state=rng), threshold, 40_000)
+    assert abs(average_run_length(score, law, threshold) - mean) < 4 * error
 
 
 def test_a_score_that_never_rises_never_alarms():

@@ -18,7 +18,7 @@ EXTRAS = [
     Requirement(line) for lines in PROJECT["optional-dependencies"].values() for line in lines
 ]
 # The only modules that may fail to import after a plain install.
-NEED_AN_EXTRA = {"solvers/printed.py", "sweep/cluster.py"}
+NEED_AN_EXTRA = {"sweep/cluster.py"}
 
 
 def imported_on_load(path):

@@ -1,11 +1,8 @@
-import sys
-from importlib import import_module
-
 import cvxpy as cp
 import pytest
 
+from benchmarks.speed.printed import solve_printed
 from wcdlib import solve_lfd
-from wcdlib.solvers.printed import solve_printed
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -22,10 +19,3 @@ def test_the_printed_program_agrees(metric, width, rng):
         assert solve_lfd(pre, post, (0.2, 0.1), metric).kl == pytest.approx(kl, abs=1e-5)
         compared += 1
     assert compared >= 2
-
-
-def test_without_cvxpy_the_error_names_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cvxpy", None)
-    monkeypatch.delitem(sys.modules, "wcdlib.solvers.printed")
-    with pytest.raises(ModuleNotFoundError, match=r"needs cvxpy.*\[notebooks\]"):
-        import_module("wcdlib.solvers.printed")

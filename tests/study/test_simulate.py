@@ -3,7 +3,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
-from wcdlib.study.simulate import simulate_cusum, simulate_glr
+from wcdlib.study.simulate import simulate_glr
 
 
 def test_the_simulator_and_its_errors_match_a_geometric_law():
@@ -33,4 +33,4 @@ def test_the_seed_alone_decides_the_numbers():
 
 def test_a_run_is_never_cut_short_in_silence():
     with pytest.raises(RuntimeError, match="max_length"):
-        simulate_cusum(lambda x: x - 0.5, stats.norm(), 30, runs=2, max_length=50_000)
+        simulate_glr(stats.norm(), 30, runs=2, max_length=50_000)

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import integer_arl
+from oracles import integer_arl, simulated_arl
 from scipy import stats
 
 from wcdlib import average_run_length, calibrate_threshold
-from wcdlib.study.simulate import simulate_cusum
+from wcdlib.study.simulate import simulate_glr
 from wcdlib.support.laws import atoms, draw, is_law
 
 COUNTS = np.arange(60)
@@ -20,13 +20,13 @@ def shifted(x):
     return x - 0.5
 
 
-def test_a_fractional_loc_gives_the_exact_run_length():
+def test_a_fractional_loc_gives_the_exact_run_length(rng):
     exact = integer_arl(2 * COUNTS - 7, stats.poisson(3).pmf(COUNTS), 12)  # in halves
     assert exact == pytest.approx(49.70, abs=0.005)
     law = stats.poisson(3, loc=0.3)
     assert average_run_length(lambda x: x - 3.8, law, 6) == pytest.approx(exact, rel=1e-5)
-    simulated = simulate_cusum(lambda x: x - 3.8, law, 5.9)
-    assert abs(simulated.lengths[0] - exact) < 4 * simulated.errors[0]
+    mean, error = simulated_arl(lambda x: x - 3.8, lambda n: draw(law, n, rng), 5.9, 10_000)
+    assert abs(mean - exact) < 4 * error
 
 
 @pytest.mark.parametrize(
@@ -70,14 +70,14 @@ TWINS = {
 
 @new_style
 @pytest.mark.parametrize("name", TWINS)
-def test_a_new_style_law_acts_as_its_frozen_twin(name):
+def test_a_new_style_law_acts_as_its_frozen_twin(name, rng):
     new, frozen = TWINS[name]()
     expected = average_run_length(shifted, frozen, 2)
     assert average_run_length(shifted, new, 2) == pytest.approx(expected, rel=1e-4)
     threshold = calibrate_threshold(shifted, frozen, 100)
     assert calibrate_threshold(shifted, new, 100) == pytest.approx(threshold, rel=1e-3)
-    simulated = simulate_cusum(shifted, new, 2, runs=2_000)
-    assert abs(simulated.lengths[0] - expected) < 4 * simulated.errors[0]
+    mean, error = simulated_arl(shifted, lambda n: draw(new, n, rng), 2, 2_000)
+    assert abs(mean - expected) < 4 * error
 
 
 def test_a_law_with_no_parameters_to_give_need_not_be_frozen(rng):
@@ -92,7 +92,7 @@ def test_samples_are_not_taken_for_laws():
 
 
 @new_style
-@pytest.mark.parametrize("function", [average_run_length, simulate_cusum])
+@pytest.mark.parametrize("function", [average_run_length, lambda _, *given: simulate_glr(*given)])
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -109,9 +109,10 @@ def test_a_bad_law_is_explained(function, make, message):
         function(shifted, make(), 1)
 
 
-def test_a_law_of_several_columns_can_be_simulated_but_has_no_chain():
+def test_a_law_of_several_columns_can_be_drawn_from_but_has_no_chain(rng):
     law = stats.multivariate_normal([0, 0], 0.5)
-    simulated = simulate_cusum(lambda x: x.sum(axis=1) - 0.5, law, 2, runs=2_000)
-    assert abs(simulated.lengths[0] - 38.5475) < 4 * simulated.errors[0]  # spc 0.6.7
+    sample = draw(law, 200_000, rng)
+    found = average_run_length(lambda x: x.sum(axis=1) - 0.5, sample, 2)
+    assert found == pytest.approx(38.5475, rel=0.03)  # spc 0.6.7
     with pytest.raises(ValueError, match="passed as a sample"):
         average_run_length(shifted, law, 2)

@@ -1,4 +1,4 @@
-"""Code written against version 0.1.0 still imports."""
+"""Code written against the first release still imports."""
 
 import runpy
 import sys
@@ -33,8 +33,7 @@ RELEASED = {
     "runlength": "average_run_length calibrate_threshold",
     "scenario": "",
     "scores": "BinnedScore KernelScore",
-    "simulate": "simulate_cusum simulate_glr",
-    "solvers.printed": "solve_printed",
+    "simulate": "simulate_glr",
     "storage": "",
     "study.figures": "COLOURS POST PRE delay_figure draw_bands draw_ranges legend_below "
     "plain_log_ticks save_figure spread use_style",

@@ -7,12 +7,10 @@ pairs         the same for several columns, by adding pairs of points until none
 restricted    one round of that
 interior      the settings that line and restricted share
 certificate   from their approximate answers to exact bounds on the least divergence
-printed       Theorem 1 as the paper prints it, in cvxpy, as a check
 geometry      distances, and the lowest of many cones
 kernels       sums of Gaussian kernels
 quadrature    the law of a score under a continuous law
 excursions    run lengths of a CUSUM
-scans         the same by simulation, and those of the GLR test
 adversary     the shortest run length that any law in a ball can bring about
 board         its game, laid out on a lattice
 shortfall     the check that makes its answer a proof

@@ -73,21 +73,15 @@ def feasible_plan(
     return sparse.csr_array((np.concatenate([moved, stays]), (rows, columns)), (n, n))
 
 
-def line_moves(p: np.ndarray, q: np.ndarray) -> Moves:
-    """The cheapest moves from p to q on sorted points of the line."""
-    source, target, mass = np.empty(len(p), np.intp), np.empty(len(p), np.intp), np.empty(len(p))
-    count = _match_surplus(p - q, source, target, mass)
-    return Moves(source[:count], target[:count], mass[:count])
-
-
 @compiled
-def _match_surplus(
-    surplus: np.ndarray, source: np.ndarray, target: np.ndarray, mass: np.ndarray
-) -> int:
-    """Send the leftmost surplus to the leftmost shortage until none is left; count the moves.
+def line_moves(p: np.ndarray, q: np.ndarray) -> Moves:
+    """The cheapest moves from the (n,) masses p to q, on sorted points of the line.
 
-    Matching cumulative sums would do without a loop, but would round the smallest masses away.
+    The leftmost surplus goes to the leftmost shortage until none is left. Matching cumulative
+    sums would do without a loop, but would round the smallest masses away.
     """
+    source, target = np.empty(len(p), np.intp), np.empty(len(p), np.intp)
+    surplus, mass = p - q, np.empty(len(p))
     i = j = count = 0
     while i < len(surplus) and j < len(surplus):
         spare, lacking = surplus[i], -surplus[j]
@@ -97,10 +91,7 @@ def _match_surplus(
             j += 1
         else:
             moved = spare if spare < lacking else lacking
-            source[count] = i
-            target[count] = j
-            mass[count] = moved
-            surplus[i] = spare - moved
-            surplus[j] = moved - lacking
+            source[count], target[count], mass[count] = i, j, moved
+            surplus[i], surplus[j] = spare - moved, moved - lacking
             count += 1
-    return count
+    return Moves(source[:count], target[:count], mass[:count])

@@ -16,37 +16,21 @@ LEFT_OVER = 1e-6
 MAX_WORK = 1e9
 
 
+@compiled(fastmath={"reassoc", "contract"})
 def lattice_lengths(up: np.ndarray, down: np.ndarray, nodes: int) -> np.ndarray:
     """The mean run length of a walk that alarms on reaching node 1, 2, ... `nodes`.
 
     up[k] and down[k] are the chances of a jump by k nodes. `up` has nodes + 2 entries, of which
     the last two hold every jump that alarms from anywhere.
-    """
-    rises = up[nodes::-1].copy()
-    exits = np.cumsum(up[::-1])[1:]
-    visits, mirror, lengths = np.zeros(nodes), np.zeros(nodes), np.full(nodes, ENDLESS)
-    with np.errstate(divide="ignore"):
-        visits[0] = mirror[-1] = 1 / (1 - up[0])
-    _levinson(rises, down[1:].copy(), exits, visits, mirror, lengths)
-    return lengths
 
-
-@compiled(fastmath={"reassoc", "contract"})
-def _levinson(
-    rises: np.ndarray,
-    falls: np.ndarray,
-    exits: np.ndarray,
-    visits: np.ndarray,
-    mirror: np.ndarray,
-    lengths: np.ndarray,
-) -> None:
-    """The excursion's matrix is Toeplitz, so Levinson's recursion solves it at every size.
-
+    The excursion's matrix is Toeplitz, so Levinson's recursion solves it at every size.
     `visits` counts an excursion's visits to each node. `mirror` counts them for a start at the
     top node, and is filled from the right. Only positive terms are added, so huge ARLs stay exact.
     SciPy's solve_toeplitz gives one size a call, and a curve needs them all.
     """
-    nodes = len(lengths)
+    rises, falls, exits = up[nodes::-1].copy(), down[1:].copy(), np.cumsum(up[::-1])[1:]
+    visits, mirror, lengths = np.zeros(nodes), np.zeros(nodes), np.full(nodes, ENDLESS)
+    visits[0] = mirror[-1] = 1 / (1 - up[0])
     for n in range(1, nodes + 1):
         total = alarm = over = under = 0.0
         start = nodes - n
@@ -65,8 +49,10 @@ def _levinson(
                 from_bottom, from_top = visits[i], back[i]
                 visits[i] = (from_bottom + over * from_top) * scale
                 back[i] = (from_top + under * from_bottom) * scale
+    return lengths
 
 
+@compiled
 def follow_excursion(scores: np.ndarray, mass: np.ndarray, threshold: float) -> float:
     """The ARL of scores with few values, where a lattice would blur which sums reach the threshold.
 
@@ -74,21 +60,9 @@ def follow_excursion(scores: np.ndarray, mass: np.ndarray, threshold: float) -> 
     at their centre of mass, so sums that are equal, or further apart than a cell, stay exact.
     NaN means that the excursion is too long to follow.
     """
-    scores, mass = np.array(scores, float), np.array(mass, float)
-    return _push_forward(scores, mass, float(threshold), *np.zeros((4, CELLS + 1)))
-
-
-@compiled
-def _push_forward(
-    scores: np.ndarray,
-    mass: np.ndarray,
-    threshold: float,
-    place: np.ndarray,
-    alive: np.ndarray,
-    weight: np.ndarray,
-    moment: np.ndarray,
-) -> float:
-    """The excursion is at place[i] with chance alive[i], for i below `count`."""
+    # The excursion is at place[i] with chance alive[i], for i below `count`.
+    place, alive = np.zeros(CELLS + 1), np.zeros(CELLS + 1)
+    weight, moment = np.zeros(CELLS + 1), np.zeros(CELLS + 1)
     bottom, top, width = threshold * ROUNDING, threshold * (1 - ROUNDING), threshold / CELLS
     count, going = 1, 1.0
     alive[0] = 1.0

@@ -1,18 +1,10 @@
 """Theorem 1 as the paper prints it. Slow and fragile, but easy to check by eye."""
 
+import cvxpy as cp
 import numpy as np
 
 from wcdlib.solvers.geometry import distances
 from wcdlib.support.checks import as_radii, as_sample
-
-try:
-    import cvxpy as cp
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        "the printed program needs cvxpy, which comes with the `notebooks` extra: "
-        "pip install '.[notebooks]'. wcdlib.solve_lfd solves the same problem without it",
-        name=error.name,
-    ) from error
 
 
 def solve_printed(
