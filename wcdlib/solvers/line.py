@@ -40,29 +40,29 @@ def solve(
     z[:] = 1 / (n * s)
     z[-1, :4] = 0.0
 
+    at = passes.Iterate(d, cost, x, dx, s, z, ds, dz, w, excess)
     step, allowed_error = 0.0, tolerance * max(1, n / QUIET_POINTS)
     for _ in range(MAX_STEPS):
-        gap = passes.move(step, cost, x, s, z, w, excess, dx, ds, dz)
-        if gap < tolerance and _error(d, cost, x, z, excess) < allowed_error:
+        gap = passes.move(at, step)
+        if gap < tolerance and _error(at) < allowed_error:
             break
         chain.eliminate(d, x, z, w, steps)
         block = chain.slope_block(d, x, z, w, steps)
         # The predictor heads for a gap of zero, and shows how far it is wise to aim.
         chain.substitute(steps, block, dx)
-        step = passes.complete(False, d, x, s, z, w, excess, dx, ds, dz)
+        step = passes.complete(at, False)
         target = centring(gap, step, tolerance) / (5 * n - 4)
-        passes.aim(target, step, d, cost, x, s, w, excess, dx, ds, dz)
+        passes.aim(at, target, step)
         chain.substitute(steps, block, dx)
-        step = passes.complete(True, d, x, s, z, w, excess, dx, ds, dz)
+        step = passes.complete(at, True)
         if not (step > SHORTEST_STEP and math.isfinite(dx[0, 0] + dx[0, 1])):
             break
     return x, z
 
 
-def _error(
-    d: np.ndarray, cost: np.ndarray, x: np.ndarray, z: np.ndarray, excess: np.ndarray
-) -> float:
+def _error(at: passes.Iterate) -> float:
     """How far the objective could be off because mass and budget do not yet balance."""
+    d, cost, x, z = at.d, at.cost, at.x, at.z
     error, post = 0.0, z[:, 4]
     for c, used in enumerate([post / x[:-1, 0], -post]):
         up, down = z[:, 2 * c], z[:, 2 * c + 1]
@@ -70,7 +70,7 @@ def _error(
         unbalanced[1:] += (up - down)[:-1]
         unspent = cost[-1, c] - (d * (up + down)).sum()
         error += np.abs(unbalanced * x[:-1, c]).sum() + abs(unspent * x[-1, c])
-    return error + np.abs(post * excess).sum()
+    return error + np.abs(post * at.excess).sum()
 
 
 def least_favourable(m: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ functions. Each does all that it can in one pass, as a large problem waits mostl
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +13,29 @@ from wcdlib.solvers.interior import LARGEST_FALL, TO_BOUNDARY
 from wcdlib.support.compiling import compiled
 
 
+class Iterate(NamedTuple):
+    """The arrays that the passes share, for n points."""
+
+    d: np.ndarray  # (n,) the gap to the next point
+    cost: np.ndarray  # (n + 1, 2) the objective, shaped like the variables x and their step dx
+    x: np.ndarray
+    dx: np.ndarray
+    s: np.ndarray  # (n, 5) the slacks, shaped like the multipliers z, their steps and w = z / s
+    z: np.ndarray
+    ds: np.ndarray
+    dz: np.ndarray
+    w: np.ndarray
+    excess: np.ndarray  # (n,) see `move`
+
+
 @compiled
-def move(
-    step: float,
-    cost: np.ndarray,
-    x: np.ndarray,
-    s: np.ndarray,
-    z: np.ndarray,
-    w: np.ndarray,
-    excess: np.ndarray,
-    dx: np.ndarray,
-    ds: np.ndarray,
-    dz: np.ndarray,
-) -> float:
+def move(at: Iterate, step: float) -> float:
     """Take the step, and leave the next predictor's right-hand side in dx. Returns the gap.
 
     Also sets the weights w = z / s, and the `excess` of the fifth slack over log U - l, which a
     step along the logarithm's tangent leaves behind.
     """
+    _, cost, x, dx, s, z, ds, dz, w, excess = at
     n, gap = len(s), 0.0
     for k in range(n + 1):
         for c in range(2):
@@ -51,22 +57,12 @@ def move(
 
 
 @compiled
-def complete(
-    corrected: bool,
-    d: np.ndarray,
-    x: np.ndarray,
-    s: np.ndarray,
-    z: np.ndarray,
-    w: np.ndarray,
-    excess: np.ndarray,
-    dx: np.ndarray,
-    ds: np.ndarray,
-    dz: np.ndarray,
-) -> float:
+def complete(at: Iterate, corrected: bool) -> float:
     """Find ds and dz from dx. Returns the longest step that keeps s, z and U safely positive.
 
     The corrector finds in dz the multipliers that `aim` left there. The predictor aims at zero.
     """
+    d, _, x, dx, s, z, ds, dz, w, excess = at
     n, longest = len(d), 1 / TO_BOUNDARY
     for k in range(n):
         for c in range(2):
@@ -91,23 +87,12 @@ def complete(
 
 
 @compiled
-def aim(
-    target: float,
-    step: float,
-    d: np.ndarray,
-    cost: np.ndarray,
-    x: np.ndarray,
-    s: np.ndarray,
-    w: np.ndarray,
-    excess: np.ndarray,
-    dx: np.ndarray,
-    ds: np.ndarray,
-    dz: np.ndarray,
-) -> None:
+def aim(at: Iterate, target: float, step: float) -> None:
     """Turn the predictor's dz into the multipliers that would bring each s z to `target`.
 
     Leaves the corrector's right-hand side in dx: the mass and budget that they leave unbalanced.
     """
+    d, cost, x, dx, s, _, ds, dz, w, excess = at
     n = len(d)
     inflow1 = inflow2 = spent1 = spent2 = 0.0
     for k in range(n):

@@ -1,5 +1,7 @@
 """Simulated versions of the troubles of real data, where the truth is known."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,48 +15,33 @@ from wcdlib.study.laws import Change
 ARL = 5000
 
 
-class Columns:
-    """Independent Gaussian columns, with the `rvs` that `Change.training` calls."""
-
-    def __init__(self, width: int, mean: float = 0, scale: float = 1) -> None:
-        self.width, self.mean, self.scale = width, mean, scale
-
-    def rvs(self, n: int, random_state: np.random.Generator) -> np.ndarray:
-        return random_state.normal(self.mean, self.scale, (n, self.width))
-
-
+@dataclass(frozen=True)
 class Drifting:
-    """A stationary AR(1) series with unit variance."""
+    """A stationary AR(1) series with unit variance. `timeless` sorts its values."""
 
-    def __init__(self, phi: float, mean: float = 0) -> None:
-        self.phi, self.mean = phi, mean
+    phi: float
+    mean: float = 0
+    timeless: bool = False
 
     def rvs(self, n: int, random_state: np.random.Generator) -> np.ndarray:
         noise = random_state.normal(size=n)
         noise[1:] *= np.sqrt(1 - self.phi**2)
-        return self.mean + signal.lfilter([1], [1, -self.phi], noise)
-
-
-class Sorted:
-    """The values of a series, without their order in time."""
-
-    def __init__(self, series: Drifting) -> None:
-        self.series = series
-
-    def rvs(self, n: int, random_state: np.random.Generator) -> np.ndarray:
-        return np.sort(self.series.rvs(n, random_state))
+        series = self.mean + signal.lfilter([1], [1, -self.phi], noise)
+        return np.sort(series) if self.timeless else series
 
 
 def many_columns(seed: int, draws: int, width: int = 20, n: int = 100) -> pd.DataFrame:
     """The default detector on a shift shared evenly by the columns, and on a wider law."""
+    columns = partial(stats.multivariate_normal, mean=np.zeros(width))
+    shifted, wider = columns(mean=np.full(width, 1.5 / width**0.5)), columns(cov=1.69)
     # Each exact CUSUM reads one sufficient statistic: the projection, or the squared length.
     cases = {
-        "shift of length 1.5": (Columns(width, 1.5 / width**0.5), stats.norm(), stats.norm(1.5)),
-        "spread times 1.3": (Columns(width, 0, 1.3), stats.chi2(width), stats.chi2(width, 0, 1.69)),
+        "shift of length 1.5": (shifted, stats.norm(), stats.norm(1.5)),
+        "spread times 1.3": (wider, stats.chi2(width), stats.chi2(width, 0, 1.69)),
     }
     rows = {}
     for name, (after, *sufficient) in cases.items():
-        change = Change(Columns(width), after)
+        change = Change(columns(), after)
         truth = change.training(50_000, seed + 1)
 
         def measure(detector: RobustCusum, truth: Any = truth) -> list[float]:
@@ -78,7 +65,7 @@ def autocorrelated(seed: int, draws: int, phi: float = 0.8, n: int = 500) -> pd.
         return [len(s) / max(len(detector.detect(s).alarms), 1) for s in streams]
 
     # Even with no filter, `fit` widens the ball for what looks like wander. Sorting hides that.
-    timeless = Change(Sorted(change.pre), Sorted(change.post))
+    timeless = Change(Drifting(phi, timeless=True), Drifting(phi, 2, timeless=True))
     remedies = {
         "no remedy": (RobustCusum(ARL, autoregression=0), timeless),
         "autoregression": (RobustCusum(ARL, autoregression="auto"), change),
