@@ -149,8 +149,11 @@ def test_sites_that_take_turns_over_several_measurements(read):
     np.testing.assert_array_equal(stream[["down level", "down flow"]].dropna(), CLEAN[1::2])
 
 
-def test_a_sensor_that_replaces_another_is_one_series(read):
-    assert_clean(read(CLEAN.assign(sensor=["old"] * 30 + ["new"] * 30)))
+@pytest.mark.parametrize(
+    "tags", [["old"] * 30 + ["new"] * 30, ["a"] * 30 + ["b"] + ["a"] * 29, [None, "a", "b"] * 20]
+)
+def test_a_replaced_sensor_a_stray_name_and_remarks_are_no_series(read, tags):
+    assert_clean(read(CLEAN.assign(tag=tags)))
 
 
 def test_the_exports_of_influxdb(tmp_path):

@@ -301,3 +301,8 @@ def test_the_columns_that_might_have_shown_a_change_are_listed(save):
         "new": "it is not among the columns in use",
     }
     assert read_recordings(save("pre"), stream=live, columns="flow").set_aside == {}
+
+
+def test_a_counter_that_speeds_up_is_no_row_number(save):
+    frame = pd.DataFrame({"x": RNG.random(120), "jobs": np.repeat([1, 9], [105, 15]).cumsum()})
+    assert list(read_recordings(stream=save("all", frame), pre_rows=50).stream) == ["x", "jobs"]

@@ -8,6 +8,7 @@ from wcdlib.tables import read_recordings, read_table
 
 VALUES = np.array([20.1, -3.25, np.nan, 19.5, 0.75, 21.0, 18.4, 22.6])
 FORMS = ["{} °C", "{}°C", "{}%", "{} kWh", "${}", "{} €", "{} m³/h", "{} m3/h", "{} deg C", "{}ms"]
+FORMS += ["{} m/s2", "{} mm Hg", "EUR {}"]
 
 
 @pytest.fixture
@@ -42,6 +43,8 @@ def test_a_quantity_is_its_number(save, form, head, row, mark):
     [
         (["850 ms", "1.2 s", "900ms", "0", "2 min"], [850, 1200, 900, 0, 120_000]),
         (["512MiB", "1.5GiB", "600MiB"], [512, 1536, 600]),
+        (["2 days", "1 day", "3 days"], [2, 1, 3]),
+        (["2 Mbps", "500 kbps", "3 Mbps"], [2, 0.5, 3]),
         (["1.2k", "950", "3k"], [1.2, 0.95, 3]),
         (['"$1,200.50"', "-$3.00", "$7"], [1200.5, -3, 7]),
     ],

@@ -37,15 +37,18 @@ def series_by_time(table: Table, is_labelled: bool) -> list[str]:
 def series_by_turns(table: Table) -> list[str]:
     """The columns like `sensor` whose few values keep taking turns as time goes on."""
     named = [name for name in table.having(*_NAMING) if names.is_named(name, names.SERIES)]
-    order = slice(None) if table.times is None or not named else table.times.argsort(kind="stable")
-    codes = {name: pd.factorize(table.frame[name])[0][order] for name in named}
+    order = np.arange(len(table.frame))
+    if named and table.times is not None and table.times.dtype.kind in "Mmiuf":
+        order = table.times.argsort(kind="stable")
+    return [name for name in named if _takes_turns(pd.factorize(table.frame[name])[0][order])]
+
+
+def _takes_turns(series: np.ndarray) -> bool:
+    """`series` numbers each row's series from 0, with -1 for none."""
+    n, turns = len(series), np.count_nonzero(np.diff(series))
     # A series that reports seldom takes few turns, but most of its rows take one.
-    return [
-        name
-        for name, series in codes.items()
-        if 0 < series.max() < len(series) / 3
-        and np.count_nonzero(np.diff(series)) > (len(series) - np.bincount(series + 1).max()) / 2
-    ]
+    enough = min(n / 4, max(10, (n - np.bincount(series + 1).max()) / 2))
+    return bool(series.max() < n / 3 and np.mean(series < 0) < 0.1 and turns > enough)
 
 
 def widen(table: Table, keys: list[str]) -> None:

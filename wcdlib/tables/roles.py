@@ -105,5 +105,8 @@ def _is_row_number(table: Table, name: str, values: np.ndarray) -> bool:
     steps = np.diff(values)
     counts = steps == 1
     restarts = values[1:] <= values[0]
+    # A counter whose pace has changed goes on for long without a step of 1.
+    if np.diff(np.flatnonzero(np.r_[True, counts, True])).max() > 10:
+        return False
     enough = len(values) >= (3 if unnamed else 5)
     return enough and bool(((steps > 0) | restarts).all() and counts.mean() > 0.8)

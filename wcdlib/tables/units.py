@@ -9,9 +9,9 @@ import pandas as pd
 from wcdlib.tables.numbers import JOINT, MISSING, is_number
 
 _QUANTITY = re.compile(
-    r"(?P<sign>[-+\u2212]?)(?P<currency>[$€£¥₹]?) ?(?P<number>[-+]?[\d.,' \xa0\u202f]*\d"
-    r"(?:[eE][-+]?\d+)?)\s?(?P<unit>(?:[^\W\d_]|[°℃℉%‰/$€£¥₹])[^\d\s,;|]{0,11}"
-    r"(?: [CF]|(?<=m)[23](?:/\w+)?)?)?"
+    r"(?P<sign>[-+\u2212]?)(?P<currency>[$€£¥₹]|USD|EUR|GBP|JPY|CHF|) ?"
+    r"(?P<number>[-+]?[\d.,' \xa0\u202f]*\d(?:[eE][-+]?\d+)?)\s?"
+    r"(?P<unit>(?:[^\W\d_]|[°℃℉%‰/$€£¥₹])[^\d\s,;|]{0,11}(?: [CF]| Hg|[23](?:/\w+|O)?)?)?"
 )
 _PREFIXES = {"": 1, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2}
 _PREFIXES |= {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
@@ -39,6 +39,7 @@ def factor(unit: str, wanted: str) -> float:
 
 def _in_base_units(unit: str) -> dict[str, float]:
     """Each way to read a unit as a multiple of another."""
+    unit = re.sub(r"(?<=\w{3})s$", "", unit)  # 2 days are like 1 day.
     if unit in _SECONDS:
         return {"s": _SECONDS[unit]}
     return {unit[len(p) :]: n for p, n in _PREFIXES.items() if unit.startswith(p) and unit != p}
