@@ -103,7 +103,7 @@ def best_setting(trial: Callable[[int, int], Row], count: int, plan: Plan) -> in
         return found
 
     delays = np.array([delay(setting, plan.pilot_draws, stats.gmean) for setting in range(count)])
-    slowest = max(delays.min(), plan.horizon / 4)  # a blind setting keeps any promise
+    slowest = max(delays.min() + 1, plan.horizon / 4)  # a blind setting keeps any promise
     by_speed = [k for k in np.argsort(delays, kind="stable").tolist() if delays[k] <= slowest]
     # Allow ever more broken draws until a setting passes. `trial` remembers its answers.
     allowed = range(plan.draws - math.ceil(COVERAGE * plan.draws), plan.draws + 1)
