@@ -1,4 +1,4 @@
-"""The notebooks' folded solutions run, and their links lead somewhere.
+"""The notebooks' folded solutions run, and their links and equation numbers lead somewhere.
 
 A solution brings its own imports and data, so it runs without its notebook's experiments.
 """
@@ -11,7 +11,6 @@ import nbformat
 import pytest
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("[0-9][0-9]_*.ipynb"))
-WITHOUT_EXERCISES = ("11",)
 EXERCISE = re.compile(
     r"\*\*Exercise (?P<number>\d)\.\*\* .+\n\n"
     r"<details>\n<summary>Solution</summary>\n\n(?P<solution>.+)\n\n</details>\s*",
@@ -27,11 +26,7 @@ def exercises(path):
     return [text for text in prose(path) if text.startswith("**Exercise")]
 
 
-@pytest.mark.parametrize(
-    "path",
-    [path for path in NOTEBOOKS if not path.name.startswith(WITHOUT_EXERCISES)],
-    ids=lambda path: path.stem,
-)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_lesson_has_two_or_three_exercises_with_folded_solutions(path):
     found = [EXERCISE.fullmatch(text) for text in exercises(path)]
     assert [match and match["number"] for match in found] in (["1", "2"], ["1", "2", "3"])
@@ -69,3 +64,15 @@ def test_each_link_leads_to_a_file_that_has_what_it_names(path):
 def test_the_first_notebooks_map_links_to_every_other():
     (overview,) = [text for text in prose(NOTEBOOKS[0]) if "## The map" in text]
     assert [path.name for path in NOTEBOOKS[1:] if f"]({path.name})" not in overview] == []
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_equations_are_numbered_in_order_and_each_one_referred_to_exists(path):
+    def numbers(notebook):
+        return [int(tag) for tag in re.findall(r"\\tag\{(\d+)\}", "\n".join(prose(notebook)))]
+
+    assert numbers(path) == list(range(1, len(numbers(path)) + 1))
+    mention = r"(?:[Ee]quation|[Ii]nequality) \((\d+)\)(?: of \[?notebook (\d\d))?"
+    for number, other in re.findall(mention, "\n".join(prose(path))):
+        (home,) = path.parent.glob(f"{other}_*.ipynb") if other else [path]
+        assert int(number) in numbers(home), (number, home.name)
