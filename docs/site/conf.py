@@ -21,6 +21,8 @@ myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 4
+# A centred formula leaves room for its number on both sides, which a phone cannot spare.
+mathjax3_config = {"chtml": {"displayAlign": "left"}}
 
 html_theme = "sphinx_book_theme"
 html_theme_options: dict[str, Any] = {
@@ -67,6 +69,14 @@ def mark_prose_tables(app: Sphinx, page: nodes.document) -> None:
                     )
 
 
+def keep_equation_numbers(app: Sphinx, page: nodes.document) -> None:
+    """Sphinx would put a formula of several lines in an environment that forbids a \\tag."""
+    for formula in page.findall(nodes.math_block):
+        if r"\tag" in formula.astext():
+            formula["no-wrap"] = True
+            formula[:] = [nodes.Text(rf"\[{formula.astext()}\]")]
+
+
 def wrap_figures(app: Sphinx, page: nodes.document, name: str) -> None:
     """Put each of a notebook's figures in a frame of its own, which a phone can scroll."""
     for image in list(page.findall(nodes.image)):
@@ -77,4 +87,5 @@ def wrap_figures(app: Sphinx, page: nodes.document, name: str) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("doctree-read", mark_boxes)
     app.connect("doctree-read", mark_prose_tables)
+    app.connect("doctree-read", keep_equation_numbers)
     app.connect("doctree-resolved", wrap_figures)

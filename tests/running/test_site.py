@@ -36,7 +36,7 @@ answer = 42
 
 > **Proof.** Look. ∎
 
-$$a = b + c + d + e + f + g + h + i + j + k + l + m + n + o + p + q + r + s + t + u + v \\tag{1}$$
+$$\\begin{aligned} a &= b + c + d + e + f + g + h + i + j + k + l \\\\ &= m \\end{aligned} \\tag{1}$$
 
 | term | meaning |
 |---|---|
@@ -169,6 +169,7 @@ def test_a_phone_gets_folded_code_copy_buttons_and_a_page_no_wider_than_itself(p
     assert "(1)" in phone.find_element("css selector", "div.math mjx-container").get_attribute(
         "textContent"
     )
+    assert phone.execute_script("return document.querySelector('mjx-merror')") is None
     assert phone.execute_script("return document.documentElement.scrollWidth") <= 380
     assert phone.find_element("css selector", "td + td").text.startswith("meaning: The mean")
 
