@@ -38,6 +38,7 @@ html_show_copyright = False
 # Binder needs the repository's public address, which only its host knows.
 if repository := os.environ.get("GITHUB_REPOSITORY"):
     html_theme_options["repository_url"] = f"https://github.com/{repository}"
+    html_theme_options["repository_branch"] = os.environ.get("GITHUB_REF_NAME", "main")
     html_theme_options["launch_buttons"] = {
         "binderhub_url": "https://mybinder.org",
         "notebook_interface": "jupyterlab",

@@ -36,7 +36,7 @@ answer = 42
 
 > **Proof.** Look. ∎
 
-$$\\begin{aligned} a &= b + c + d + e + f + g + h + i + j + k + l \\\\ &= m \\end{aligned} \\tag{1}$$
+$$\\begin{aligned} a &= b + c + d + e + f + g + h + i + j + k \\\\ &= m \\end{aligned} \\tag{1}$$
 
 | term | meaning |
 |---|---|
