@@ -208,7 +208,11 @@ def test_ambiguity_names_the_option_that_settles_it(read, text, option, settings
         (["2024-04-03 08:00-05:30"], ["2024-04-03 08:00-05:30"]),
         (
             ["2024-03-31 01:30+01:00", "2024-03-31 03:30+02:00"],
-            ["2024-03-31 00:30Z", "2024-03-31 01:30Z"],
+            ["2024-03-31 01:30+01:00", "2024-03-31 03:30+02:00"],
+        ),
+        (
+            ["2024-06-03 01:30+01:00", "2024-06-03 09:30+07:00"],  # No zone does that.
+            ["2024-06-03 00:30Z", "2024-06-03 02:30Z"],
         ),
     ],
 )
@@ -341,3 +345,10 @@ def test_choice_of_sheet(workbook):
 def test_import_is_light():
     code = "import sys, wcdlib.tables; print({'matplotlib', 'cvxpy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("zone", ["Europe/Lisbon", "America/Denver", "Australia/Adelaide"])
+def test_changes_of_the_clock_keep_local_time(read, zone):
+    times = pd.date_range("2023-01-01", "2024-12-01", freq="11h", tz=zone)
+    found = read(pd.DataFrame({"t": times, "x": 1}).to_csv(index=False))["t"]
+    assert list(map(str, found)) == list(map(str, times))

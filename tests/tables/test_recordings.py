@@ -292,15 +292,15 @@ def test_a_column_may_go_blank_in_the_stream_but_not_be_blank_in_training(save):
 
 
 def test_the_columns_that_might_have_shown_a_change_are_listed(save):
-    others = {"status": ["OK", "FAULT"] * 15, "state": HALVES, "spare": None, "new": DATA["flow"]}
-    live = save("live", with_first("time", TIMES, DATA.assign(id=STEPS, **others)))
+    others = {"status": ["OK", "FAULT"] * 15, "state": HALVES, "host": "a", "new": DATA["flow"]}
+    live = save("live", with_first("time", TIMES, DATA.assign(id=STEPS, spare=None, **others)))
     assert read_recordings(save("pre"), stream=live).set_aside == {
         "status": "it holds text",
         "state": "it holds labels",
-        "spare": "it is empty",
         "new": "it is not among the columns in use",
     }
     assert read_recordings(save("pre"), stream=live, columns="flow").set_aside == {}
+    assert "host" in read_recordings(save("pre", DATA.assign(host="b")), stream=live).set_aside
 
 
 def test_a_counter_that_speeds_up_is_no_row_number(save):

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+import zoneinfo
 from collections.abc import Callable
 
 import numpy as np
@@ -29,6 +30,7 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.](\d+)")
 # 14.03.25 is also a time of day, and is taken for one only beside cells that are no dates.
 _DOTTED_DAY = re.compile(r"(?!00)[0-3]\d\.(?:0[1-9]|1[0-2])\.\d\d")
 _LOGGING_STEPS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)  # In seconds.
+_COMMON_ZONES = "Europe/Berlin", "Europe/London", "America/New_York", "America/Los_Angeles"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 
 
@@ -88,8 +90,21 @@ def _parse_stamps(
     origin = {z: pd.to_datetime(f"1970-01-01 00:00{z}", errors="coerce") for z in offsets}
     shifts = pd.Series(zones).map({z: t - pd.Timestamp(0, tz="UTC") for z, t in origin.items()})
     moments = (moments + pd.TimedeltaIndex(shifts).as_unit(moments.unit)).tz_localize("UTC")
-    # Daylight saving gives one column two offsets, which only UTC can hold.
-    return moments.tz_convert(origin[offsets.pop()].tz) if len(offsets) == 1 else moments
+    if len(offsets) == 1 or moments.hasnans:
+        return moments.tz_convert(origin[offsets.pop()].tz)
+    return moments.tz_convert(_zone_with(moments, -shifts))
+
+
+def _zone_with(moments: pd.DatetimeIndex, offsets: pd.Series) -> str:
+    """A zone in which each moment has its offset, so that local time is kept. Otherwise UTC."""
+    ends = offsets.drop_duplicates().index.union(offsets.drop_duplicates(keep="last").index)
+    for zone in [*_COMMON_ZONES, *sorted(zoneinfo.available_timezones())]:
+        # The first and last row of each offset rule out most zones at once.
+        if all(moments[row].tz_convert(zone).utcoffset() == offsets[row] for row in ends):
+            local = moments.tz_convert(zone).tz_localize(None)
+            if (local - moments.tz_localize(None) == offsets.to_numpy()).all():
+                return zone
+    return "UTC"
 
 
 def _infer_dayfirst(days: list[str], place: Callable[[str], str]) -> bool:

@@ -41,7 +41,7 @@ class Recordings:
         Sentences on how the files were read, and on what in them may mislead a detector.
     set_aside
         Why each column of the stream that might show a change was left out, by its name. Times,
-        row numbers and what `columns` excluded are not listed.
+        row numbers, what never varies and what `columns` excluded are not listed.
     """
 
     pre: pd.DataFrame | list[pd.DataFrame] | None
@@ -134,7 +134,8 @@ def read_recordings(
         unused = [name for name in table.roles if name not in spent]
         notes += describe_file(table, used, unused)
     telling = live.having(Role.MEASUREMENT, Role.LABEL, Role.TEXT, Role.EMPTY)
-    set_aside = {n: live.roles[n].value for n in unused if n in telling and columns is None}
+    telling = [name for name in unused if name in telling and _varies(name, tables)]
+    set_aside = {name: live.roles[name].value for name in telling if columns is None}
 
     # Each recording, with what a sentence calls it.
     watched, file = frames.pop(), live.path.name
@@ -170,6 +171,12 @@ def read_recordings(
 
 def _paths(files: Files) -> list[FilePath]:
     return list(filter(None, [files] if isinstance(files, str | os.PathLike) else files or []))
+
+
+def _varies(name: str, tables: list[Table]) -> bool:
+    """Whether a column holds more than one value, all files taken together."""
+    columns = [table.frame[own] for table in tables if (own := find_name(name, table.frame))]
+    return len({str(value) for column in columns for value in column.unique()[:2]}) > 1
 
 
 def _share_role(tables: list[Table], origin: Table, name: str, role: Role) -> None:
