@@ -14,6 +14,7 @@ BENCHMARKS = {
     "file": ("large_file", "the wcdlib command on a large file"),
     "radius": ("radius_rule", "the choice of the radius rule's constants"),
     "streams": ("streams", "false alarms and delay on streams that are not independent"),
+    "nab": ("nab", "real streams with labelled events, beside a simple range rule"),
 }
 
 

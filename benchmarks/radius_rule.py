@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from wcdlib.detector.fitting.radius import LARGEST_SHARE, Rule, post_radius
+from wcdlib.detector.constants import LARGEST_SHARE
+from wcdlib.detector.fitting.radius import Rule, post_radius
 from wcdlib.detector.fitting.scale import learn_scale
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
 from wcdlib.markov import lattice_curve

@@ -18,7 +18,7 @@ def cusum(scores: np.ndarray, threshold: float = np.inf) -> tuple[np.ndarray, np
     return statistic[:, 0], alarms[:count, 0].copy()
 
 
-@compiled
+@compiled(_nrt=False)
 def advance(
     scores: np.ndarray, thresholds: np.ndarray, state: np.ndarray, alarms: np.ndarray
 ) -> int:
@@ -29,20 +29,21 @@ def advance(
     `alarms` with its position, the column furthest past its threshold, and the length of that
     column's climb. Returns the number of alarms.
     """
-    count = 0
-    for t in range(scores.shape[0]):
-        winner, lead = -1, -1.0
-        for k in range(scores.shape[1]):
-            score, statistic = scores[t, k], state[0, k]
-            state[1, k] = state[1, k] * (statistic > 0) + 1
-            if not np.isnan(score):
-                statistic = score + (statistic if statistic > 0 else 0.0)
-            scores[t, k] = state[0, k] = statistic
-            if statistic >= thresholds[k] and statistic - thresholds[k] > lead:
-                winner, lead = k, statistic - thresholds[k]
-        if winner >= 0:
-            alarms[count, 0], alarms[count, 1], alarms[count, 2] = t, winner, state[1, winner]
+    count, statistics, climbs = 0, state[0], state[1]
+    for t in range(len(scores)):
+        passed, row = 0, scores[t]
+        for k in range(len(row)):  # free of branches, so that it runs on several at once
+            score, before = row[k], statistics[k]
+            climbs[k] = climbs[k] + 1 if before > 0 else 1.0
+            statistic = before if score != score else score + (before if before > 0 else 0.0)
+            row[k] = statistics[k] = statistic
+            passed += statistic >= thresholds[k]
+        if passed:
+            winner = 0
+            for k in range(len(row)):
+                if row[k] / thresholds[k] > row[winner] / thresholds[winner]:
+                    winner = k
+                statistics[k] = 0.0
+            alarms[count, 0], alarms[count, 1], alarms[count, 2] = t, winner, climbs[winner]
             count += 1
-            for k in range(scores.shape[1]):
-                state[0, k] = 0.0
     return count

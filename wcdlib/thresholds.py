@@ -9,7 +9,7 @@ the past. Notebook 07 compares all three.
 
 import numpy as np
 
-from wcdlib.solvers.adversary import Game, solve_game
+from wcdlib.solvers.adversary import STATES, Game, solve_game
 
 # Below this a CUSUM alarms at nearly any positive score, and its lattice only grows finer.
 SMALLEST_THRESHOLD = 0.01
@@ -30,28 +30,28 @@ def closed_form_threshold(game: Game, arl: float) -> float:
     return float(np.log1p(kappa * arl))
 
 
-def proven_threshold(game: Game, arl: float) -> float:
+def proven_threshold(game: Game, arl: float, states: int = STATES) -> float:
     """The smallest threshold, to about 0.5% of the ARL, that dynamic programming certifies.
 
     A secant search on log(ARL). SciPy's would return its last guess, and we need the lowest one
-    that was proven.
+    that was proven. Fewer `states` prove a little less, much sooner, and the search ends earlier.
     """
     threshold = proven = min(closed_form_threshold(game, arl), float(np.log(arl)))
-    slope, value = 1.0, None
+    slope, value, spare = 1.0, None, SPARE * (STATES / states) ** 2
     last_threshold = last_excess = None
     for _ in range(MAX_GAMES):
         threshold = max(threshold, SMALLEST_THRESHOLD)
-        solution = solve_game(game, threshold, value)
+        solution = solve_game(game, threshold, value, states)
         if not solution.bound > 0:
             break
         excess, value = float(np.log(solution.bound / arl)), solution.value
         if excess >= 0:
             proven = min(proven, threshold)
-        if 0 <= excess < SPARE or threshold == last_threshold:
+        if 0 <= excess < spare or threshold == last_threshold:
             break
         if last_threshold is not None and last_excess is not None:
             slope = float(np.clip((excess - last_excess) / (threshold - last_threshold), *SLOPES))
         last_threshold, last_excess = threshold, excess
-        aimed = threshold - (excess - SPARE / 2) / slope
+        aimed = threshold - (excess - spare / 2) / slope
         threshold = float(np.clip(aimed, threshold / 3, proven))
     return proven

@@ -127,7 +127,7 @@ def test_each_kind_of_view_finds_the_change_and_is_repeatable(wide, view):
 
 def test_the_display_states_the_promise_and_a_fair_delay(detector, samples):
     page = detector._repr_mimebundle_()["text/html"]
-    assert "at least 5,000" in page and "independent" in page
+    assert "at least 5,000" in page and "given the past" in page
     delay = average_run_length(detector.llr, samples[1], detector.threshold_)
     assert f"about {delay:.0f} observations" in page
 

@@ -125,7 +125,7 @@ def test_a_code_for_no_reading_does_not_steer_the_weights(rng):
 def test_no_filter_reaches_across_a_join_or_a_long_gap(rng):
     walks = [(rng.normal(size=200).cumsum() + 500 * k)[:, None] for k in range(4)]
     detector = RobustCusum(threshold="log").fit(walks)
-    assert detector._model.usual[1, 0] == pytest.approx(1, abs=0.1)  # the steps' deviation
+    assert np.abs(detector._model.bank.channels[0].knots).max() < 6  # no step of 500 among them
     minutes = np.r_[:200, 10_000:10_200]
     stream = pd.Series(np.r_[walks[0], walks[3]][:, 0], pd.to_datetime(minutes, unit="m"))
     assert not len(detector.detect(stream).alarms) and len(detector.detect(stream.values).alarms)
@@ -149,7 +149,7 @@ def test_a_stream_that_the_filter_cannot_score_raises_a_doubt(rng):
 
 
 def one_recording(x):
-    return Sample(x[:, None], np.zeros(len(x), int))
+    return Sample.of(x)
 
 
 def test_memory_is_the_long_run_variance_of_an_autoregression(rng):
@@ -159,7 +159,7 @@ def test_memory_is_the_long_run_variance_of_an_autoregression(rng):
 
 def test_wander_is_the_deviation_of_the_recordings_levels(rng):
     levels = rng.normal(0, 0.5, 60)
-    sample = Sample(rng.normal(np.repeat(levels, 50))[:, None], np.repeat(np.arange(60), 50))
+    sample = Sample.of(*rng.normal(levels[:, None], 1, (60, 50)))
     assert wander(sample, True)[0] == pytest.approx(levels.std(), rel=0.15)
 
 

@@ -163,9 +163,9 @@ def test_a_bad_change_is_explained(rng, change, message):
 def test_what_cannot_work_without_a_sample_is_refused(samples):
     with pytest.raises(ValueError, match="needs a post-change sample"):
         RobustCusum(method="kernel").fit(samples[0])
-    for pre in ([1.0] * 100, [1, 2, 0]):
+    for pre, change in (([1.0] * 100, "wider"), ([1, 2, 0], "any")):
         with pytest.raises(ValueError, match="nothing can be watched"):
-            RobustCusum().fit(pre)
+            RobustCusum().fit(pre, change=change)
 
 
 @pytest.mark.slow

@@ -67,7 +67,7 @@ def test_a_change_no_larger_than_the_wander_is_warned_of_first(rng):
 
 def test_the_replay_raises_the_threshold_over_bursts_in_training(rng):
     pre, post = remembering(0.3)(2_000, rng), remembering(0.3)(500, rng) + 2
-    pre[[*range(500, 508), *range(1_200, 1_208)]] += 3
+    pre[[*range(500, 512), *range(1_200, 1_212)]] += 3
     detector = RobustCusum(50_000).fit(pre, post)
     assert not len(detector.detect(pre).alarms) and "was raised" in detector.summary()
 

@@ -67,7 +67,7 @@ def test_with_a_given_radius_both_bounds_are_the_papers(seed):
 def test_every_watch_without_a_sample_keeps_the_bound_too(law):
     pre = PANEL[law].training(60, 0)[0]
     detector = RobustCusum(threshold="log").fit(pre, change=["any", 20])
-    places = places_around(pre, pre + 20)[::2]
+    places = places_around(pre, np.r_[pre - 20, pre + 20])[::2]
     places = np.r_[pre, places]
     for ratios, (r1, _) in zip(
         np.exp(detector.llr(places)).T, detector.radius_.values(), strict=True

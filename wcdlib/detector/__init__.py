@@ -1,16 +1,14 @@
 """`RobustCusum`: the paper's method with what real streams need around it.
 
-Start at `estimator`, and follow `fitting.fit_model` for how a detector is made:
+Start at `estimator`. The folders follow the way from a sample to an alarm:
 
-    sample, columns, options, changes    what the user passed
-    filter_choice, filters, candidates   taking out what the past predicts
-    views                                several columns as one
-    scale, radius, scaled_score          the balls, the LFDs and the score of a `scenario`
-    made_up, relations, bank             the same for changes that have no sample
-    dependence, replay, cautions         what is measured where nothing can be proven
+    inputs       what the user passed, checked and put into a `Lesson`
+    fitting      from the lesson to a `Model`: filters, views, scales, radii and thresholds
+    monitoring   the model's compiled steps, for a whole stream and for one row
+    learning     fitting again as the stream goes on
+    findings     from alarms to changes, episodes, sentences and pictures
 
-`monitor` and `live` run the result, `detection`, `episodes` and `causes` say what it found, and
-`summary`, `plot` and `storage` show and keep it.
+`model` describes what is fitted, `constants` holds its numbers, and `storage` saves.
 """
 
 from wcdlib.detector.estimator import RobustCusum, load

@@ -1,4 +1,4 @@
-"""The detector: a robust CUSUM with scikit-learn's conventions."""
+"""The detector."""
 
 import inspect
 import os
@@ -12,20 +12,24 @@ from sklearn.exceptions import NotFittedError
 from wcdlib.detector import storage
 from wcdlib.detector.findings.detection import Detection
 from wcdlib.detector.findings.summary import Sections, as_html, as_text, describe
-from wcdlib.detector.fitting.steps import fit_model
+from wcdlib.detector.fitting.steps import first_model
+from wcdlib.detector.inputs.clock import read_clock
 from wcdlib.detector.inputs.columns import match_columns
+from wcdlib.detector.inputs.lesson import read_lesson
 from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.model import Model
 from wcdlib.detector.monitoring.live import Live
+from wcdlib.detector.monitoring.run import Run
 from wcdlib.support.frames import as_pandas
+from wcdlib.support.messages import Message
 
 
 class RobustCusum(BaseEstimator):
     """A CUSUM on the least favourable distributions of two Wasserstein balls.
 
     arl: the mean number of observations to a false alarm that the detector must reach.
-    radius: "auto", "cv", "bootstrap", a number, or (r1, r2). With a view, in the view's units.
-    threshold: "auto" (the smallest proven one, raised if the rows have memory; log(arl) for kernel
+    radius: "auto", "cv", "bootstrap", a number, or (r1, r2) in the data's or the view's units.
+    threshold: "auto" (a proven one, raised if the rows have memory; log(arl) for kernel
         and bins), "log", a number, or a pre-change law or sample to tune on.
     method: "dual", or the paper's "kernel" (with `bandwidth`) or "bins" (with `bins`).
     metric: the distance between observations, as in `solve_lfd`.
@@ -35,6 +39,10 @@ class RobustCusum(BaseEstimator):
     block: monitor the means of this many consecutive rows. `arl` still counts rows. None lets
         `fit` choose, and it averages only where no other filter removes the memory.
     period: the rows in a cycle to remove from every column. None lets `fit` look, and 0 does not.
+    learn: go on learning from the stream's quiet rows, and take a lasting change as the new normal.
+
+    Of scikit-learn's conventions it keeps `get_params`, `set_params`, `clone`, pickling and fitted
+    attributes that end in an underscore. It is no predictor: `post` is a sample, and not labels.
 
     >>> rng = np.random.default_rng(0)
     >>> detector = RobustCusum().fit(rng.normal(0, 1, 100), rng.normal(2, 1, 100))
@@ -59,6 +67,7 @@ class RobustCusum(BaseEstimator):
         autoregression: int | str | None = None,
         block: int | None = None,
         period: int | None = None,
+        learn: bool = False,
     ) -> None:
         self.arl = arl
         self.radius = radius
@@ -71,6 +80,7 @@ class RobustCusum(BaseEstimator):
         self.autoregression = autoregression
         self.block = block
         self.period = period
+        self.learn = learn
 
     def fit(self, pre: Any, post: Any = None, *, change: Any = None) -> Self:
         """Learn from a record of normal running, and from samples of the change if there are any.
@@ -86,20 +96,15 @@ class RobustCusum(BaseEstimator):
         if post is not None:
             _refuse_pipeline(self)
         options = self.get_params(deep=False)
-        return self._adopt(options, Live(fit_model(pre, post, change, Options(**options))))
+        model = first_model(*read_lesson(pre, post, change, Options(**options)))
+        for text in model.warnings + model.cautions:
+            warnings.warn(text, stacklevel=2)
+        return self._adopt(options, Live(model))
 
     def _adopt(self, options: dict[str, Any], live: Live) -> Self:
         model = live.model
-
-        def each(field: str) -> Any:
-            values = [getattr(cusum, field) for cusum in model.cusums]
-            return (
-                values[0] if model.single else dict(zip(model.cusum_names(), values, strict=True))
-            )
-
         # `set_params` may change the options later, but not those that the model was fitted with.
         self._fitted_options, self._live = options, live
-        self.radius_, self.threshold_ = each("radius"), each("threshold")
         self.n_features_in_ = model.width
         if model.names:
             self.feature_names_in_ = np.array(model.names, object)
@@ -116,7 +121,24 @@ class RobustCusum(BaseEstimator):
 
     @property
     def _model(self) -> Model:
-        return self._fitted().model
+        """The model as `update` has it, which is the fitted one unless it has learned since."""
+        live = self._fitted()
+        return live.run.model if live.run else live.model
+
+    def _each(self, field: str) -> Any:
+        model = self._model
+        pairs = zip(model.cusum_names(), model.cusums, strict=False)  # the guards have no names
+        found = {name: getattr(cusum, field) for name, cusum in pairs}
+        return found.popitem()[1] if model.single else found
+
+    @property
+    def radius_(self) -> Any:
+        """(r1, r2). An automatic radius is on a learned scale, so it is no value for `radius`."""
+        return self._each("radius")
+
+    @property
+    def threshold_(self) -> Any:
+        return self._each("threshold")
 
     @property
     def scenario_(self) -> str | int | None:
@@ -127,49 +149,52 @@ class RobustCusum(BaseEstimator):
         """The score of each row, with a column for each key of `threshold_` if it has keys.
 
         A missing row scores NaN. A row that leaves a block unfinished, or lacks the past that a
-        filter needs, scores 0.
+        filter needs, scores 0. Nothing is learned from these rows.
         """
-        model = self._model
-        rows = match_columns(x, "x", model.names, model.width)
-        scores = model.scores(rows)
-        scores[np.isnan(scores) & ~model.missing(rows)[:, None]] = 0.0
+        x = as_pandas(x)
+        rows = match_columns(x, "x", self._model.names, self._model.width)
+        clock = read_clock(getattr(x, "index", None), len(rows))
+        run = Run.start(self._model, clock, learn=False)
+        model, levels = run.model, run.model.timing.levels(rows, clock, run.readings)
+        scores = np.empty((len(rows), len(model.scenarios) + len(model.watches)))
+        for start, chunk, _ in run.chunks(levels, clock, run.gaps(clock), add_up=False):
+            scores[start : start + len(chunk)] = chunk[:, : scores.shape[1]]
+        scores[np.isnan(scores) & ~np.isnan(rows[:, model.used]).any(axis=1)[:, None]] = 0.0
         return scores[:, 0] if model.single else scores
 
     def detect(self, stream: Any) -> Detection:
         """Run over a whole stream from a fresh start. The state of `update` is left alone."""
-        model, stream = self._model, as_pandas(stream)
-        found = Detection.run(
-            model, stream, match_columns(stream, "stream", model.names, model.width)
-        )
+        model, stream = self._fitted().model, as_pandas(stream)
+        rows = match_columns(stream, "stream", model.names, model.width)
+        found = Detection.run(model, stream, rows)
         if found.skipped:
-            warnings.warn(
-                f"skipped {found.skipped} of the stream's {len(found.index)} rows for missing "
-                "values (NaN); positions still count them"
-                + ", and their other columns were still watched"
-                * bool(model.bank and model.width > 1),
-                stacklevel=2,
+            rest = ", and their other columns were still watched"
+            text = (
+                f"skipped {found.skipped} of the stream's {len(rows)} rows for missing values "
+                f"(NaN); positions still count them{rest * bool(model.watches and model.width > 1)}"
             )
+            warnings.warn(Message(text, topic="skipped"), stacklevel=2)
         for doubt in found.doubts:
             warnings.warn(doubt, stacklevel=2)
         return found
 
-    def update(self, x: Any) -> bool:
+    def update(self, x: Any, time: Any = None) -> bool:
         """Read one observation, and say whether it raises an alarm.
 
+        `time` is the observation's, for gaps, counters and cycles that follow the calendar.
         After an alarm, `scenario_` names its scenario. A refused observation changes nothing.
         """
-        live = self._live
-        return live.read(x) if live is not None else self._fitted().read(x)
+        return (self._live or self._fitted()).read(x, time)
 
     def reset(self) -> Self:
-        """Forget what `update` has read, and keep what `fit` learned."""
-        self._live = Live(self._model)
+        """Forget what `update` has read and learned, and keep what `fit` learned."""
+        self._live = Live(self._fitted().model)
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the detector and its running state as JSON, for `wcdlib.load`."""
         live = self._fitted()
-        saved = storage.Saved(self._fitted_options, live.model, live.state, live.past, live.latest)
+        saved = storage.Saved(self._fitted_options, live.model, live.run, live.latest)
         storage.write(path, saved)
 
     def summary(self) -> str:
@@ -177,7 +202,7 @@ class RobustCusum(BaseEstimator):
         return as_text(self._sections())
 
     def _sections(self) -> Sections:
-        return describe(self._model)
+        return describe(self._model, learns=self._fitted().model.lesson is not None)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         if self._live is None:
@@ -190,22 +215,25 @@ class RobustCusum(BaseEstimator):
 
 def _refuse_pipeline(detector: RobustCusum) -> None:
     """A Pipeline hands its last step `post` untransformed, and only the call stack shows that."""
-    frame = inspect.currentframe()
-    for _ in range(5):  # this function, fit, perhaps a subclass's fit, and the Pipeline's
-        frame = frame.f_back if frame else None
-        if frame and frame.f_globals.get("__name__", "").endswith("learn.pipeline"):
-            *earlier, (_, last) = getattr(frame.f_locals.get("self"), "steps", [(None, None)])
-            if last is detector and any(step not in (None, "passthrough") for _, step in earlier):
-                raise ValueError(
-                    "a Pipeline transforms pre but not post, so the detector would learn the wrong "
-                    "change. Fit the earlier steps on pre, transform both samples and the stream "
-                    "with them, and call the detector directly. A scaler can simply be left out, "
-                    "since units do not matter"
-                )
+    frame, inner = inspect.currentframe(), detector
+    while frame := frame.f_back if frame else None:
+        if not frame.f_globals.get("__name__", "").endswith("learn.pipeline"):
+            continue
+        *earlier, (_, last) = getattr(frame.f_locals.get("self"), "steps", [(None, None)])
+        if last is not inner:
+            continue
+        if any(step not in (None, "passthrough") for _, step in earlier):
+            raise ValueError(
+                "a Pipeline transforms pre but not post, so the detector would learn the wrong "
+                "change. Fit the earlier steps on pre, transform both samples and the stream "
+                "with them, and call the detector directly. A scaler can simply be left out, "
+                "since units do not matter"
+            )
+        inner = frame.f_locals["self"]  # which may be the last step of another
 
 
 def load(path: str | os.PathLike[str]) -> RobustCusum:
     """Read a detector that `RobustCusum.save` wrote, ready to go on where it stopped."""
     saved = storage.read(path)
-    live = Live(saved.model, saved.past, saved.state, saved.scenario)
+    live = Live(saved.model, saved.run, saved.scenario)
     return RobustCusum(**saved.options)._adopt(saved.options, live)

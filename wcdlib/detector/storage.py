@@ -7,53 +7,50 @@ convert older files in `read`, and add a fixture.
 import hashlib
 import json
 import os
+import re
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wcdlib.detector.fitting.gaussian_view import GaussianView
-from wcdlib.detector.fitting.replay import Check
-from wcdlib.detector.fitting.scenario import Scenario
 from wcdlib.detector.inputs.columns import match_columns
-from wcdlib.detector.inputs.sample import as_recordings
-from wcdlib.detector.model import Model
-from wcdlib.detector.monitoring.bank import Bank, Channel, Watch
+from wcdlib.detector.inputs.options import Options
+from wcdlib.detector.inputs.sample import Sample, as_recordings
+from wcdlib.detector.inputs.wishes import Change
+from wcdlib.detector.learning.learner import Learner
+from wcdlib.detector.learning.record import Record
+from wcdlib.detector.model import DERIVED, Bank, Channel, Check, Lesson, Model, Scenario, Watch
 from wcdlib.detector.monitoring.filters import Filter
 from wcdlib.detector.monitoring.relations import Relations
+from wcdlib.detector.monitoring.run import Run
+from wcdlib.detector.monitoring.sheet import State
+from wcdlib.detector.monitoring.timing import Timing
+from wcdlib.detector.monitoring.views import GaussianView
 from wcdlib.dual_score import ConeScore, LineScore
 from wcdlib.runlength import is_law
 from wcdlib.scores import BinnedScore, KernelScore
 from wcdlib.support.files import write_atomically
 
-FORMAT, VERSION = "wcdlib detector", 2
+FORMAT, VERSION = "wcdlib detector", 3
 
 
 @dataclass(frozen=True)
 class Saved:
     options: dict[str, Any]
     model: Model
-    state: np.ndarray
-    past: np.ndarray
+    run: Run | None
     scenario: str | int | None
 
 
-_KINDS: dict[str, Any] = {
-    "detector": Saved,
-    "model": Model,
-    "filter": Filter,
-    "scenario": Scenario,
-    "gaussian view": GaussianView,
-    "line score": LineScore,
-    "cone score": ConeScore,
-    "kernel score": KernelScore,
-    "binned score": BinnedScore,
-    "check": Check,
-    "bank": Bank,
-    "channel": Channel,
-    "watch": Watch,
-    "relations": Relations,
+_CLASSES = [
+    *(Model, Filter, Timing, Scenario, Check, Bank, Channel, Watch, Relations, GaussianView),
+    *(LineScore, ConeScore, KernelScore, BinnedScore),
+    *(Run, State, Learner, Record, Lesson, Options, Sample, Change),
+]
+# A kind is its class's name in plain words, such as "line score".
+_KINDS: dict[str, Any] = {"detector": Saved} | {
+    re.sub("(?<=.)(?=[A-Z])", " ", cls.__name__).lower(): cls for cls in _CLASSES
 }
 
 
@@ -71,7 +68,10 @@ def write(path: str | os.PathLike[str], saved: Saved) -> None:
         recordings = as_recordings(options["threshold"])
         rows = [match_columns(r, "threshold", model.names, model.width) for r in recordings]
         options["threshold"] = rows if len(rows) > 1 else rows[0]
-    body = _encode(replace(saved, options=options))
+    run = saved.run
+    if run and run.model is model:  # it is written once
+        run = replace(run, model=None)  # type: ignore[arg-type]
+    body = _encode(replace(saved, options=options, run=run))
     document = {"format": FORMAT, "version": VERSION, "sha256": _digest(body), "detector": body}
     write_atomically(path, json.dumps(document, allow_nan=False).encode() + b"\n")
 
@@ -92,24 +92,48 @@ def read(path: str | os.PathLike[str]) -> Saved:
             f"up to version {VERSION}; upgrade wcdlib"
         )
     damaged = ValueError(f"{path} is damaged, or was edited after saving; restore it or fit again")
-    if version not in (1, VERSION) or document.get("sha256") != _digest(document.get("detector")):
+    if version not in (1, 2, VERSION) or document.get("sha256") != _digest(
+        document.get("detector")
+    ):
         raise damaged
     try:
         body = document["detector"]
-        return _from_version_1(body) if version == 1 else _decode(body)
+        saved = _decode(body) if version == VERSION else _from_older(body, version)
     except (KeyError, TypeError, ValueError):
         raise damaged from None
+    if saved.run:
+        saved.run.model = saved.run.model or saved.model
+    return saved
 
 
-def _from_version_1(body: dict[str, Any]) -> Saved:
-    """Version 1 had a plainer filter, whose state was the raw rows that it still needed."""
-    zeros = np.zeros(body["model"]["filter"]["centre"]["shape"])
-    added = {"periods": zeros.astype(np.int64), "swings": zeros, "reaches": zeros}
-    body["model"]["filter"] |= _encode(added) | {"mends_gaps": False}
-    saved = _decode(body)
-    past = saved.model.filter.no_past()
-    saved.model.filter.apply(saved.past, past)
-    return replace(saved, past=past, state=np.array([saved.state, np.zeros(len(saved.state))]))
+def _from_older(body: dict[str, Any], version: int) -> Saved:
+    """Versions 1 and 2 had no level watches, times or learning, and another layout of the state."""
+    fields, zeros = body["model"], np.zeros(body["model"]["filter"]["centre"]["shape"])
+    plainer = {
+        "periods": zeros.astype(np.int64),
+        "swings": zeros,
+        "reaches": zeros,
+        "sparse": zeros,
+    }
+    fields["filter"] = _encode(plainer) | {"mends_gaps": False} | fields["filter"]
+    bank = fields.get("bank") or {"kind": "bank", "channels": []}
+    for channel in bank["channels"]:  # the derived columns have moved along the sheet
+        channel["source"] += (DERIVED - 1) * len(zeros) * (channel["source"] >= len(zeros))
+    fields["bank"] = bank | {"spans": _encode(np.zeros((len(zeros), 2)))}
+    model = _decode({key: fields[key] for key in fields if key not in ("usual", "constants")})
+    run = Run.start(model, np.zeros((0, 2)))
+    cusums, past = _decode(body["state"]), _decode(body["past"])
+    if version == 1:  # it kept the statistics alone, and the raw rows that the filter still needed
+        run.state.cusums[0] = cusums
+        model.filter.apply(past, run.state.past)
+    elif model.watches:  # each channel had twelve places, for shares of the thresholds
+        counts = [1] * len(model.scenarios) + [len(c.watches) for c in model.bank.channels]
+        run.state.cusums[:] = cusums[:, (np.arange(12) < np.c_[counts]).ravel()]
+        run.state.cusums[0] *= model.thresholds
+        run.state.past[:] = past
+    else:
+        run.state.cusums[:], run.state.past[:] = cusums, past
+    return Saved(_decode(body["options"]), model, run, body["scenario"])
 
 
 def _digest(body: Any) -> str:
@@ -118,7 +142,7 @@ def _digest(body: Any) -> str:
 
 def _encode(value: Any) -> Any:
     for kind, cls in _KINDS.items():
-        if isinstance(value, cls):
+        if type(value) is cls:
             return {"kind": kind} | {f.name: _encode(getattr(value, f.name)) for f in fields(value)}
     if isinstance(value, np.ndarray):
         kind = "integers" if value.dtype.kind in "iu" else "floats"
@@ -143,6 +167,6 @@ def _decode(value: Any) -> Any:
         dtype = float if kind == "floats" else np.int64
         return np.array(value["values"], dtype).reshape(value["shape"])
     if kind == "pair":
-        return tuple(value["values"])
+        return tuple(_decode(value["values"]))
     items = {key: _decode(item) for key, item in value.items() if key != "kind"}
     return _KINDS[kind](**items) if kind else items

@@ -12,7 +12,7 @@ from wcdlib.support.messages import Message, Option
 _TIME_NAME = re.compile(r"time|date|epoch|second|^ts?$", re.IGNORECASE)
 # Clocks are changed at night, in spring and autumn, in both hemispheres.
 _CHANGE_MONTHS, _CHANGE_HOURS = (3, 4, 9, 10, 11), (23, 0, 1, 2, 3, 4)
-_LONG_GAP = 10  # In usual steps. A weekend in daily data, or a random wait, is shorter.
+LONG_GAP = 10  # In usual steps. A weekend in daily data, or a random wait, is shorter.
 
 
 def holds_times(index: pd.Index | None) -> bool:
@@ -73,7 +73,7 @@ def gap_positions(index: pd.Index | None) -> np.ndarray:
 
 
 def _gaps_in(steps: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(steps > _LONG_GAP * usual_step(steps)) + 1
+    return np.flatnonzero(steps > LONG_GAP * usual_step(steps)) + 1
 
 
 def _unusual_gaps(index: pd.Index, steps: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
+from wcdlib.detector.constants import PATIENCE
 from wcdlib.detector.estimator import RobustCusum
 from wcdlib.detector.findings.detection import Detection
-from wcdlib.detector.findings.episodes import LONGEST_WAIT
 from wcdlib.detector.fitting.cautions import listed
 from wcdlib.support.text import counted, printable
 
@@ -52,7 +52,7 @@ class Report:
 
     @functools.cached_property
     def _convincing(self) -> int:
-        wait = LONGEST_WAIT * self.detection._model.filter.block
+        wait = PATIENCE[2] * self.detection._model.filter.block
         return convincing_alarms(len(self.detection.index), self.detector.arl, wait)
 
     @property

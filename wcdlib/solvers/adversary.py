@@ -28,19 +28,21 @@ MAX_CHARGES, MAX_POLICIES, MAX_PRICES = 12, 30, 100
 
 @dataclass(frozen=True)
 class Solution:
-    """`bound` is the proven ARL. `value` is V at the nodes exp(k * threshold / STATES)."""
+    """`bound` is the proven ARL. `value` is V at the nodes exp(k * threshold / states)."""
 
     bound: float
     value: np.ndarray
 
 
-def solve_game(game: Game, threshold: float, start: np.ndarray | None = None) -> Solution:
+def solve_game(
+    game: Game, threshold: float, start: np.ndarray | None = None, states: int = STATES
+) -> Solution:
     """A lower bound on the ARL. `start` is a guess at V, such as that of a nearby threshold."""
-    board = lay_out(game, threshold)
-    w = 1 + board.height[board.zero : board.zero + STATES + 1]
+    board = lay_out(game, threshold, states)
+    w = 1 + board.height[board.zero : board.zero + states + 1]
     # Against a concave first guess the adversary gambles on large lifts, and so reaches an alarm.
     value = w[-1] ** 2 - w**2 if start is None else start
-    reward, prices, best = np.ones(STATES), np.zeros(STATES), Solution(0.0, value)
+    reward, prices, best = np.ones(states), np.zeros(states), Solution(0.0, value)
     for _ in range(MAX_CHARGES):
         value = _iterate_policies(board, reward, value, prices)
         # Several detectors share one promise only if V is largest at the start.
@@ -64,9 +66,11 @@ def _iterate_policies(
     jumps, chances = board.jumps[used], board.chances[used, 0]
     lattice = board.height, board.zero, board.reach, board.budget, jumps, chances
     plans = np.empty((3, len(jumps)), np.intp)
-    leaky = np.eye(STATES) * (1 + 1e-14)  # keeps a policy that never alarms from being singular
+    leaky = np.eye(board.states) * (
+        1 + 1e-14
+    )  # keeps a policy that never alarms from being singular
     for turn in range(MAX_POLICIES):
-        moves = np.zeros((STATES, STATES))
+        moves = np.zeros_like(leaky)
         _best_reply(board.everywhere(value), *lattice, plans, prices, moves)
         error = np.abs(reward + moves @ value[:-1] - value[:-1]).max()
         if turn and error <= SETTLED + ROUNDING * abs(value[0]):
@@ -94,7 +98,8 @@ def _best_reply(
     keep one such plan that is within the budget and one that is over it, and try the price at
     which they tie, until it shows no better plan. The reply is the mixture that spends the budget.
     """
-    for k in range(STATES):
+    states = len(prices)
+    for k in range(states):
         purse = budget * (1 + height[zero + k])
         within, over, trial = 0, 1, 2  # rows of `plans`
         cost_within = worth_within = cost_over = worth_over = price = mix = 0.0
@@ -102,7 +107,7 @@ def _best_reply(
             plans[within, i] = node = zero + k + jumps[i]
             worth_within += chances[i] * value[node]
         for turn in range(MAX_PRICES):
-            above = best = zero + (k + reach if k + reach < STATES else STATES)
+            above = best = zero + (k + reach if k + reach < states else states)
             cost, worth, least = 0.0, 0.0, np.inf
             for i in range(len(jumps) - 1, -1, -1):
                 node = zero + k + jumps[i]
@@ -131,5 +136,5 @@ def _best_reply(
         for side in range(2 if mix > 0 else 1):
             for i in range(len(jumps)):
                 node = plans[over if side else within, i] - zero
-                if node < STATES:
+                if node < states:
                     moves[k, node if node > 0 else 0] += chances[i] * (mix if side else 1 - mix)

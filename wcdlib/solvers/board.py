@@ -1,6 +1,6 @@
 """The adversary's game laid out on a lattice, so that solving it costs the same for any sample.
 
-Node k stands at w = exp(k * step). Node 0 is the CUSUM's start and node STATES its threshold. A
+Node k stands at w = exp(k * step). Node 0 is the CUSUM's start and the last one its threshold. A
 ratio takes the state up or down a whole number of cells and a fraction of one more, and its mass
 is shared between the nodes on either side so that the mean of w is kept.
 """
@@ -42,6 +42,7 @@ class Board:
     part g of a cell, for the ratios that pass the node `jumps[passed[j]]`.
     """
 
+    states: int
     height: np.ndarray
     zero: int
     reach: int
@@ -55,14 +56,14 @@ class Board:
     def everywhere(self, value: np.ndarray) -> np.ndarray:
         """V at every entry of `height`: as at the start below it, and 0 from the threshold on."""
         padded = np.zeros(len(self.height))
-        padded[: self.zero], padded[self.zero : self.zero + STATES] = value[0], value[:STATES]
+        padded[: self.zero], padded[self.zero : self.zero + self.states] = value[0], value[:-1]
         return padded
 
 
-def lay_out(game: Game, threshold: float) -> Board:
-    step = threshold / STATES
+def lay_out(game: Game, threshold: float, states: int = STATES) -> Board:
+    step = threshold / states
     growth, widening = np.exp(step), np.expm1(step)  # w grows by this from one node to the next
-    cell, inside, budget = _place(game, step)
+    cell, inside, budget = _place(game, step, states)
     cells, which = _distinct(cell)
     through = 1 + widening * np.linspace(0, 1, PARTS + 1)
 
@@ -90,19 +91,19 @@ def lay_out(game: Game, threshold: float) -> Board:
     chances /= chances.sum(axis=0)  # a long run would magnify what a million additions round away
 
     zero = max(0, -int(jumps[0]))
-    height = np.expm1(step * np.arange(-zero, 2 * STATES + 3))
+    height = np.expm1(step * np.arange(-zero, 2 * states + 3))
     # One node more, as a state inside a cell can be lifted further than the node below it.
     reach = int(np.ceil(np.clip(np.log(game.cap), 0, threshold) / step)) + 1
     bends = by_part(moment * share * (1 - share)) / PARTS
-    return Board(height, zero, reach, budget, through, jumps, chances, first + 1, bends)
+    return Board(states, height, zero, reach, budget, through, jumps, chances, first + 1, bends)
 
 
-def _place(game: Game, step: float) -> tuple[np.ndarray, np.ndarray, float]:
+def _place(game: Game, step: float, states: int) -> tuple[np.ndarray, np.ndarray, float]:
     """Each ratio as exp(cell * step) * inside, and the budget that goes with them."""
-    a = game.a.clip(SMALLEST_RATIO, np.exp(step * STATES))  # neither clip lengthens a run
+    a = game.a.clip(SMALLEST_RATIO, np.exp(step * states))  # neither clip lengthens a run
     cell = np.floor(np.log(a) / step).astype(np.intp)
     inside = (a * np.exp(-cell * step)).clip(1, np.exp(step))
-    far = cell < -STATES
+    far = cell < -states
     if far.sum() <= MOST_FAR_CELLS or (stride := np.ptp(cell[far]) // MOST_FAR_CELLS) < 2:
         return cell, inside, float(game.budget)
     # Round these ratios down, and give the adversary the budget to raise them again. It can then

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcdlib.solvers.board import STATES, Board
+from wcdlib.solvers.board import Board
 from wcdlib.support.compiling import compiled
 
 
@@ -19,10 +19,10 @@ def shortfall(board: Board, value: np.ndarray, prices: np.ndarray) -> np.ndarray
 
 def _at_prices(board: Board, value: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """With the price fixed the margin is piecewise linear in w. Find the least it can be."""
-    landing = np.empty((STATES, len(board.jumps)))
+    landing = np.empty((board.states, len(board.jumps)))
     everywhere = board.everywhere(value)
     _cheapest(everywhere, board.height, board.zero, board.reach, board.jumps, prices, landing)
-    w = 1 + board.height[board.zero : board.zero + STATES]
+    w = 1 + board.height[board.zero : board.zero + board.states]
     here = value[:-1, None] + np.outer(np.diff(value), np.linspace(0, 1, len(board.through)))
     purse = np.outer(prices * board.budget * w, board.through)
     margin = 1 + landing @ board.chances - purse - here
@@ -48,9 +48,10 @@ def _cheapest(
 
     Between two nodes this is a minimum of straight lines, so it is above the line joining them.
     """
-    for k in range(STATES):
+    states = len(prices)
+    for k in range(states):
         price, least = prices[k], np.inf
-        above = zero + (k + reach if k + reach < STATES else STATES)
+        above = zero + (k + reach if k + reach < states else states)
         for i in range(len(jumps) - 1, -1, -1):
             node = zero + k + jumps[i]
             while above > node and above >= zero:

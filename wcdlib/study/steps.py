@@ -8,22 +8,19 @@ import numpy as np
 import pandas as pd
 
 from wcdlib.detector.estimator import RobustCusum
-from wcdlib.detector.fitting import dependence, replay
+from wcdlib.detector.fitting import dependence
+from wcdlib.detector.fitting.threshold import Task, settle
 from wcdlib.detector.fitting.views import reduce_columns
+from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.inputs.sample import Sample
+from wcdlib.detector.model import Check
 from wcdlib.detector.monitoring.filters import Filter
 from wcdlib.detector.monitoring.relations import Relations
 
 
-def _sample(*recordings: Any) -> Sample:
-    pieces = [np.asarray(rows, float).reshape(len(rows), -1) for rows in recordings]
-    numbers = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
-    return Sample(np.concatenate(pieces), numbers)
-
-
 def held_out_view(pre: np.ndarray, post: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's values, as seen by views that were learned on its other stretches."""
-    *_, x, y = reduce_columns(_sample(pre), _sample(post), "auto", None)
+    *_, x, y = reduce_columns(Sample.of(pre), Sample.of(post), "auto", None)
     return x.rows[:, 0], y.rows[:, 0]
 
 
@@ -43,7 +40,7 @@ def filter_of(detector: RobustCusum) -> Filter:
 
 def filtered(used: Filter, rows: Any) -> pd.DataFrame:
     """The rows that have a value after the filter, indexed by their positions in the recording."""
-    return pd.DataFrame(used.apply(_sample(rows).rows, used.no_past())).dropna()
+    return pd.DataFrame(used.apply(Sample.of(rows).rows, used.no_past())).dropna()
 
 
 def memory(values: np.ndarray, longest: int | None = None) -> float:
@@ -51,20 +48,19 @@ def memory(values: np.ndarray, longest: int | None = None) -> float:
 
     Sums of up to `longest` neighbours are tried, or of as many as the series can support.
     """
-    share = (longest + 0.5) / len(values) if longest else dependence.LONGEST_WINDOW
-    return float(dependence.memory(_sample(values), True, share)[0])
+    share = (longest + 0.5) / len(values) if longest else 1 / dependence.STRETCHES
+    return float(dependence.memory(Sample.of(values), True, share)[0])
 
 
 def wander(recordings: Sequence[np.ndarray]) -> float:
     """The standard deviation of the level between these recordings of one column."""
-    return float(dependence.wander(_sample(*recordings), True)[0])
+    return float(dependence.wander(Sample.of(*recordings), True)[0])
 
 
 def replayed_threshold(scores: np.ndarray, threshold: float, arl: float) -> float:
     """The threshold, raised if these pre-change scores alarm too often with it."""
-    return replay.settle_threshold(
-        _sample(scores), threshold, arl, replay.Check(), adjust=True, suspected=True
-    )[0]
+    task = Task(Options(**RobustCusum().get_params()), arl, in_time=True)
+    return settle(Sample.of(scores), threshold, Check(), task)[0]
 
 
 def surprises(pre: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ import pandas as pd
 
 from wcdlib.cusum import cusum
 from wcdlib.detector.estimator import RobustCusum
-from wcdlib.detector.monitoring.filters import block_means
 from wcdlib.lfd import OverlapError
 from wcdlib.study.coverage import true_lengths, tune
 from wcdlib.study.paper import fitted_gaussian
@@ -110,7 +109,8 @@ def monitors(
     """The robust CUSUM and a fitted Gaussian one, as functions from a stream to its alarms."""
 
     def means(rows: pd.DataFrame) -> np.ndarray:
-        return block_means(rows.to_numpy(), block)
+        whole = rows.to_numpy()[: len(rows) // block * block]
+        return whole.reshape(-1, block, rows.shape[1]).mean(axis=1)
 
     llr, threshold = fitted_gaussian(means(pre), means(post)), float(np.log(arl / block))
     if true_lengths(llr, threshold, [means(pre)])[0] < arl / block:

@@ -1,5 +1,6 @@
 """What a detector found in a stream."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -7,19 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from wcdlib.detector.constants import OPENING
 from wcdlib.detector.findings import summary
-from wcdlib.detector.findings.causes import OPENING, find_causes, usual_from
-from wcdlib.detector.findings.episodes import Episode, group_alarms
+from wcdlib.detector.findings.column import Move, Story, tell_stories
+from wcdlib.detector.findings.episodes import Episode, find_episodes
+from wcdlib.detector.inputs.clock import read_clock
 from wcdlib.detector.model import UNNAMED, Model
-from wcdlib.detector.monitoring.monitor import run_stream
+from wcdlib.detector.monitoring.run import Alarms, Run, raise_alarms
 from wcdlib.doubts import find_doubts, gap_positions
+from wcdlib.support.messages import Message
 from wcdlib.support.text import counted, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BANK = "other changes"  # the bank's column of `statistic`, beside the scenarios'
-MOST_PRINTED = 5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,94 +47,100 @@ class Detection:
     index: pd.Index
     skipped: int
     doubts: list[str]
-    _cusums: np.ndarray = field(kw_only=True)
+    _raised: Alarms = field(kw_only=True)
     _rows: np.ndarray = field(kw_only=True)
+    _levels: np.ndarray = field(kw_only=True)
     _model: Model = field(kw_only=True)
 
     @classmethod
     def run(cls, model: Model, stream: Any, rows: np.ndarray) -> "Detection":
+        """`rows` are the stream's values in the model's order of columns, of shape (n, width)."""
         labelled = isinstance(stream, pd.Series | pd.DataFrame)
-        index = stream.index if labelled else pd.RangeIndex(len(rows))
-        forgets = model.filter.mends_gaps and not model.filter.idle
-        paths, found = run_stream(model, rows, gap_positions(index if forgets else None))
-        several = bool(model.labels) or paths.shape[1] > 1
-        statistic: Any = paths if several else paths[:, 0]
+        index, rows = stream.index if labelled else pd.RangeIndex(len(rows)), rows.copy()
+        clock = read_clock(index, len(rows))
+        run = Run.start(model, clock)
+        model, levels = run.model, run.model.timing.levels(rows, clock, run.readings)
+        saved_in_format_2 = model.normal is None and model.filter.mends_gaps
+        gaps = gap_positions(index) if saved_in_format_2 else run.gaps(clock)
+        raised = raise_alarms(run, levels, clock, gaps)
+        several = bool(model.labels) or raised.paths.shape[1] > 1
+        statistic: Any = raised.paths if several else raised.paths[:, 0]
         if labelled and several:
             statistic = pd.DataFrame(statistic, index, _path_names(model), copy=False)
         elif labelled:
             statistic = pd.Series(statistic, index, name="statistic", copy=False)
-        alarms, cusums, climbs = found.T
-        names, skipped = model.alarm_names(), int(np.count_nonzero(model.missing(rows)))
-        return cls(
-            statistic,
-            alarms,
-            (alarms - climbs - model.filter.block + 2).clip(0),
-            [names[k] for k in cusums],
-            index,
-            skipped,
-            find_doubts(
-                rows, model.column_names, index, "the stream", model.constants, model.last_rows
-            )
-            + _unscored(model, rows, skipped),
-            _cusums=cusums,
-            _rows=rows,
-            _model=model,
-        )
+        # The minimum is much the quickest way to see that no value is missing.
+        missing = np.isnan(rows.min(initial=0)) and np.isnan(rows[:, model.used]).any(axis=1).sum()
+        doubts = find_doubts(rows, model.column_names, index, "the stream", earlier=model.last_rows)
+        doubts += _unscored(model, levels, bool(missing))
+        found = statistic, raised.positions, raised.starts, raised.names, index, int(missing)
+        return cls(*found, doubts, _raised=raised, _rows=rows, _levels=levels, _model=model)
 
     def to_frame(self) -> pd.DataFrame:
         """One row an alarm. `time` and `start_time` are labels from the stream's index."""
-        paths, flat = self._paths()[1], self.index.to_flat_index()
+        flat, (names, paths, _) = self.index.to_flat_index(), self._paths()
+        scenarios = [UNNAMED if name is None else name for name in self.scenarios]
+        places = {name: k for k, name in enumerate(names)}
         return pd.DataFrame(
             {
                 "position": self.alarms,
                 "time": flat[self.alarms],
-                "scenario": [UNNAMED if name is None else name for name in self.scenarios],
-                "statistic": paths[self.alarms, self._cusums.clip(max=paths.shape[1] - 1)],
+                "scenario": scenarios,
+                "statistic": paths[self.alarms, [places.get(name, -1) for name in scenarios]],
                 "start": self.starts,
                 "start_time": flat[self.starts],
             }
         )
 
-    def episodes(self) -> pd.DataFrame:
-        """One row for each run of alarms that one change raised.
+    def changes(self) -> pd.DataFrame:
+        """One row for each change in each column, read from the columns themselves.
 
-        `start` estimates where the change began. `end` is its last alarm, and is missing while the
-        episode is still going. `columns` names what drove it.
+        `kind` is "up", "down", "wider", "narrower", "spike", "stopped" or "other". `before` and
+        `after` are levels, or standard deviations for "wider" and "narrower".
+        """
+        return self._changes.drop(columns=["episode", "back"])
+
+    def episodes(self) -> pd.DataFrame:
+        """One row for each time that the stream left normal running.
+
+        `start` estimates where that was, and `columns` says how. `end` is the last row before the
+        columns were back to normal, and is missing while the episode is still going.
         """
         found, flat = self._episodes, self.index.to_flat_index()
         first, last = (np.array([getattr(e, end) for e in found], int) for end in ("first", "last"))
-        going = np.array([episode.still_going for episode in found], bool)
-        names = self._model.alarm_names()
-        scenarios = [names[self._leading_cusum(episode)] for episode in found]
-        words: list[list[str]] = [[] for _ in found]
-        for number, column, direction, _ in self._causes:
-            words[number].append(f"{column} {direction}")
+        starts = np.array([episode.moves[0][0].position for episode in found], int)
+        starts = np.minimum(starts, self.alarms[first])
+        going = np.array([episode.end is None for episode in found], bool)
+        ends = np.array([episode.end or 0 for episode in found], int)
         whole_numbers = flat.dtype.kind in "iu"  # these need a type that can be missing
-        end_times = pd.Series(flat[self.alarms[last]], dtype="Int64" if whole_numbers else None)
+        names = [Counter(self.scenarios[e.first : e.last + 1]).most_common(1)[0][0] for e in found]
         return pd.DataFrame(
             {
-                "start": self.starts[first],
-                "start_time": flat[self.starts[first]],
+                "start": starts,
+                "start_time": flat[starts],
                 "first_alarm": self.alarms[first],
                 "first_alarm_time": flat[self.alarms[first]],
-                "end": pd.Series(self.alarms[last], dtype="Int64").mask(going),
-                "end_time": end_times.mask(going),
+                "end": pd.Series(ends, dtype="Int64").mask(going),
+                "end_time": pd.Series(flat[ends], dtype="Int64" if whole_numbers else None).mask(
+                    going
+                ),
                 "still_going": going,
-                "scenario": [UNNAMED if name is None else name for name in scenarios],
+                "scenario": [UNNAMED if name is None else name for name in names],
                 "alarms": last - first + 1,
-                "columns": [", ".join(parts) for parts in words],
+                "columns": [
+                    ", ".join(f"{c} {way}" for c, way, _ in self._causes(e)) for e in found
+                ],
             }
         )
 
     def causes(self) -> pd.DataFrame:
-        """Up to three columns for each episode, strongest first, with the way that each moved."""
-        return pd.DataFrame(self._causes, columns=["episode", "column", "direction", "strength"])
+        """Up to three of the changes that opened each episode, strongest first."""
+        rows = [(k, *cause) for k, e in enumerate(self._episodes) for cause in self._causes(e)]
+        return pd.DataFrame(rows, columns=["episode", "column", "direction", "strength"])
 
     def plot(self) -> "Figure":
-        """The columns that drove the episodes, above the statistic."""
-        from wcdlib.detector.findings.plot import (
-            plot_detection,  # matplotlib loads only when it is needed
-        )
+        """The columns with each change marked, above the statistic."""
+        from wcdlib.detector.findings.plot import plot_detection  # matplotlib is slow to load
 
         return plot_detection(self)
 
@@ -139,61 +148,90 @@ class Detection:
         return summary.as_text(self._sections())
 
     @cached_property
+    def _stories(self) -> list[Story]:
+        quiet = self.starts[0] if len(self.starts) else len(self.index)
+        clock = read_clock(self.index, len(self.index))
+        return tell_stories(self._model, self._levels, clock, quiet)
+
+    @cached_property
     def _episodes(self) -> list[Episode]:
-        return group_alarms(self.alarms, self.starts, len(self.index), self._model.filter.block)
-
-    def _leading_cusum(self, episode: Episode) -> int:
-        """The CUSUM that alarmed most, among those whose alarms have the commonest name."""
-        cusums, names = self._cusums[episode.first : episode.last + 1], self._name_numbers
-        commonest = np.bincount(names[cusums]).argmax()
-        return int(np.bincount(cusums[names[cusums] == commonest]).argmax())
-
-    @cached_property
-    def _name_numbers(self) -> np.ndarray:
-        return pd.factorize(np.array(self._model.alarm_names(), object), use_na_sentinel=False)[0]
-
-    @cached_property
-    def _causes(self) -> list[tuple[int, str, str, float]]:
-        if not self._episodes:
+        if not len(self.alarms):
             return []
-        model, names = self._model, self._column_names
-        values = model.filter.apply(self._rows, model.filter.no_past())
-        usual = model.usual
-        if usual is None:  # format 1 kept nothing of the columns, so the stream must stand in
-            quiet = values[: self.starts[0]]
-            usual = usual_from(quiet if np.isfinite(quiet).sum(axis=0).min() >= 10 else values)
-        found = []
-        for number, episode in enumerate(self._episodes):
-            start, alarm = self.starts[episode.first], self.alarms[episode.first]
-            stop = np.clip(alarm + OPENING * model.filter.block, alarm, self.alarms[episode.last])
-            causes = find_causes(
-                values[start : stop + 1], usual, model, self._leading_cusum(episode)
-            )
-            found += [(number, names[c], direction, strength) for c, direction, strength in causes]
-        return found
+        return find_episodes(self._raised, self._stories, self._model, len(self.index))
+
+    @cached_property
+    def _changes(self) -> pd.DataFrame:
+        """`changes`, with each one's episode, and whether it was a return to normal."""
+        listed: list[tuple[Move, int | None, bool]] = [
+            (move, k, back) for k, e in enumerate(self._episodes) for move, back in e.moves
+        ]
+        lasting = {(m.column, m.position + near) for m, *_ in listed for near in range(-2, 3)}
+        for story in self._stories:
+            spikes = [m for m in story.spikes() if (m.column, m.position) not in lasting]
+            listed += [(move, None, False) for move in spikes + story.stops(len(self.index))]
+        names, flat = self._column_names, self.index.to_flat_index()
+        rows = [
+            (m.position, names[m.column], m.kind, m.before, m.after, *rest) for m, *rest in listed
+        ]
+        types = dict(
+            position=int,
+            column=str,
+            kind=str,
+            before=float,
+            after=float,
+            episode="Int64",
+            back=bool,
+        )
+        table = pd.DataFrame(rows, columns=list(types)).astype(types)
+        table.insert(1, "time", flat[table["position"].to_numpy()])
+        return table.sort_values("position", kind="stable", ignore_index=True)
+
+    def _causes(self, episode: Episode) -> list[tuple[str, str, float]]:
+        """A fault in one column soon spreads to the others, so later moves count for less."""
+        opened, opening = episode.moves[0][0].position, OPENING * self._model.filter.block
+        limit, strengths = max(self.alarms[episode.first], opened) + opening, {}
+        for move, _ in episode.moves:
+            strength = move.strength / (1 + 2 * abs(move.position - opened) / opening) ** 2
+            if move.position <= limit and move.column not in strengths:
+                name = self._column_names[move.column]
+                strengths[move.column] = name, move.word or move.kind, strength
+        return sorted(strengths.values(), key=lambda cause: -cause[2])[:3]
 
     @property
     def _column_names(self) -> list[str]:
         return self._model.column_names
 
+    @cached_property
+    def _watched(self) -> np.ndarray:
+        """Of shape (n, width): whether each value was read by a CUSUM that could score it."""
+        model, present = self._model, ~np.isnan(self._rows)
+        watched = present & np.isin(np.arange(model.width), [w.column for w in model.watches])
+        for scenario in model.scenarios:
+            whole = present[:, scenario.columns].all(axis=1, keepdims=True)
+            whole[: model.filter.warm_up] = False
+            watched[:, scenario.columns] |= whole
+        return watched
+
     def _paths(self) -> tuple[list[str | int], np.ndarray, np.ndarray]:
         """The names, paths and thresholds of the columns of `statistic`."""
         model = self._model
-        names = _path_names(model)
-        thresholds = np.r_[model.thresholds[: len(model.scenarios)], [1.0] * bool(model.bank)]
-        return names, np.asarray(self.statistic).reshape(len(self.index), len(names)), thresholds
+        thresholds = np.r_[model.thresholds[: len(model.scenarios)], [1.0] * bool(model.watches)]
+        return _path_names(model), self._raised.paths, thresholds
 
     def _sections(self) -> summary.Sections:
-        model, episodes = self._model, self.episodes()
+        model, episodes, changes = self._model, self.episodes(), self._changes
         found = (
             f"{counted(len(episodes), 'episode')} ({counted(len(self.alarms), 'alarm')}) in "
             f"{counted(len(self.index), 'observation')}."
         )
         sections = [("Found", found)]
-        for number, row in enumerate(episodes.head(MOST_PRINTED).to_dict("records"), start=1):
+        for number, row in enumerate(episodes.head().to_dict("records"), start=1):
             sections.append((f"Episode {number}", self._in_words(row)))
-        if len(episodes) > MOST_PRINTED:
-            sections.append(("More", "episodes() lists them all."))
+        kinds = changes["kind"].value_counts()
+        if others := [counted(kinds[k], noun) for k, noun in summary.ASIDES.items() if k in kinds]:
+            sections.append(("Also", f"{' and '.join(others)}, which raise no alarm."))
+        if len(changes) > min(len(episodes), 5) or others:
+            sections.append(("More", f"changes() has {counted(len(changes), 'row')}."))
         if arl := model.proven_arl if model.tuning == "given" else model.arl:
             sections.append(("Chance", summary.false_alarm_odds(len(self.index), arl, model)))
         return sections + [("Doubt", doubt) for doubt in self.doubts]
@@ -216,23 +254,20 @@ class Detection:
 def _path_names(model: Model) -> list[str | int]:
     if not model.scenarios or model.single:
         return ["statistic"]
-    return [*model.scenario_names, *[BANK] * bool(model.bank)]
+    return [*model.scenario_names, *[BANK] * bool(model.watches)]
 
 
-def _unscored(model: Model, rows: np.ndarray, skipped: int) -> list[str]:
+def _unscored(model: Model, levels: np.ndarray, missing: bool) -> list[str]:
     """A doubt if the filter leaves most of the stream unscored, so that silence says little."""
     used = model.filter
-    if 0 < len(rows) <= used.warm_up:
-        return [
-            f"The stream has {counted(len(rows), 'row')}, but the filter reads {used.warm_up:,} "
-            "before it can score every column. Pass the rows that came before it too."
-        ]
-    if not skipped or used.idle:
+    if used.idle or not len(levels) or not (missing or len(levels) <= 2 * used.warm_up):
         return []
-    ends = used.apply(rows, used.no_past())[used.block - 1 :: used.block]
-    if not len(ends) or (share := model.missing(ends).mean()) <= 0.5:
-        return []
-    return [
-        f"The filter needs unbroken runs of values, and missing ones leave {share:.0%} of the "
-        "stream without a full score, so a change may be missed. Fit on data with the same spacing."
-    ]
+    values = used.apply(levels, used.no_past())[used.block - 1 :: used.block]
+    present = ~np.isnan(levels[used.block - 1 :: used.block]) | (not used.sparse.any())
+    share = (np.isnan(values) & present)[:, model.used].any(axis=1).mean() if len(values) else 1
+    text = (
+        f"The filter needs unbroken runs of {used.warm_up + used.block:,} rows, so {share:.0%} of "
+        "the stream has no full score, and only a gross change would show there. Pass the rows "
+        "that came before it too, or fit on data with the same spacing."
+    )
+    return [Message(text, topic="unscored")] if share > 0.5 else []

@@ -1,35 +1,164 @@
-"""Grouping alarms into episodes. The statistic restarts, so a lasting change alarms many times."""
+"""Joining the alarms to the columns' steps. Episodes, causes and changes all come from here."""
 
-from dataclasses import dataclass
+from bisect import bisect
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
-# Within one change, the statistic idles between an alarm and the next climb for a while that is
-# rarely more than a few climbs long. These bound the wait, in blocks.
-PATIENCE, SHORTEST_WAIT, LONGEST_WAIT = 8, 60, 250
+from wcdlib.detector.constants import OPENING
+from wcdlib.detector.findings.column import LEVELS, SPREADS, Move, Story
+from wcdlib.detector.findings.runs import run_openings, still_alarming
+from wcdlib.detector.model import Model, Scenario, Watch
+from wcdlib.detector.monitoring.run import Alarms
+from wcdlib.detector.monitoring.views import GaussianView
 
 
-@dataclass(frozen=True)
+@dataclass
 class Episode:
-    """The alarms numbered `first` to `last`, both included."""
+    """The alarms numbered `first` to `last`, and what moved.
+
+    end: its last row, or None while a column is away from normal or the alarms go on.
+    moves: each with whether it was a return to normal.
+    """
 
     first: int
     last: int
-    still_going: bool
+    end: int | None = None
+    moves: list[tuple[Move, bool]] = field(default_factory=list)
 
 
-def group_alarms(alarms: np.ndarray, starts: np.ndarray, rows: int, block: int) -> list[Episode]:
-    """`starts` says where each alarm's climb began, and `rows` is the length of the stream."""
-    if not len(alarms):
-        return []
-    climbs = alarms - starts + 1
-    longer = np.maximum(climbs[:-1], climbs[1:])
-    wait = np.clip(PATIENCE * longer, SHORTEST_WAIT * block, LONGEST_WAIT * block)
-    breaks = np.flatnonzero(starts[1:] - alarms[:-1] > wait) + 1
-    firsts, lasts = [0, *breaks.tolist()], [*(breaks - 1).tolist(), len(alarms) - 1]
+class _Departures:
+    """Which columns are away from normal, in level or in spread, and whose episodes wait on them.
 
-    # The last episode goes on unless its next alarm is long overdue.
-    intervals = np.diff(np.r_[starts[firsts[-1]] - 1, alarms[firsts[-1] :]])
-    overdue = max(4 * intervals.mean(), 1.5 * intervals.max(), 10 * block)
-    going = bool(rows - 1 - alarms[-1] <= overdue)
-    return [Episode(a, b, going and b == lasts[-1]) for a, b in zip(firsts, lasts, strict=True)]
+    away: for each, its last move, with the normal value as `before` and all the moves' error.
+    settled: the position since which each column has been steady.
+    """
+
+    def __init__(self) -> None:
+        self.away: dict[tuple[int, bool], Move] = {}
+        self.settled: dict[int, float] = defaultdict(lambda: -np.inf)
+        self.waiting: list[tuple[Episode, set[tuple[int, bool]]]] = []
+
+    def add(self, move: Move, episode: Episode, is_return: bool = False) -> None:
+        """Moves are added up, since a wandering column's normal level does not stay put."""
+        total = move
+        if old := self.away.pop(key := _key(move), None):
+            normal = old.before + move.before - old.after
+            total = replace(move, before=normal, error=float(np.hypot(old.error, move.error)))
+            is_return |= not total.is_clear and total.size < old.size / 2
+        episode.moves.append((move, is_return))
+        self.settled[move.column] = max(self.settled[move.column], move.position)
+        if is_return:
+            episode.end = move.position - 1
+        else:
+            self.away[key] = total
+            if not self.holds(episode):
+                self.waiting.append((episode, set()))
+            self.waiting[-1][1].add(key)
+        for other, keys in self.waiting:
+            keys.intersection_update(self.away)
+            other.end = None if keys else move.position - 1
+        self.waiting = [(other, keys) for other, keys in self.waiting if keys]
+
+    def holds(self, episode: Episode) -> bool:
+        return bool(self.waiting) and self.waiting[-1][0] is episode
+
+
+def _key(move: Move) -> tuple[int, bool]:
+    return move.column, move.kind in LEVELS
+
+
+def find_episodes(alarms: Alarms, stories: list[Story], model: Model, rows: int) -> list[Episode]:
+    """`stories` are the columns', and `rows` is the length of the stream. There is an alarm."""
+    at, starts, slack = alarms.positions, alarms.starts, OPENING * model.filter.block
+    steps = sorted((m for story in stories for m in story.steps()), key=lambda m: m.position)
+    places, story_of = [move.position for move in steps], {s.column: s for s in stories}
+
+    # 1. Cut the alarms into runs. Once a change is the reference, the next step opens a new one.
+    opens = run_openings(at, starts, model.filter.block)
+    for k in np.searchsorted(at, alarms.adopted):
+        if k < len(at) and bisect(places, at[k - 1]) < bisect(places, at[k]):
+            opens[k] = True
+    firsts = np.flatnonzero(opens).tolist()
+    # Each run answers for the steps from a little before its climb until the next run's turn.
+    turns = [max(starts[k] - slack, at[k - 1] + 1 if k else 0) for k in firsts] + [rows]
+
+    episodes: list[Episode] = []
+    departures = _Departures()
+    for k, (first, stop) in enumerate(pairwise([*firsts, len(at)])):
+        # 2. A run is a new episode, unless a frozen detector's columns are still away.
+        if model.lesson or not departures.away:
+            episodes.append(Episode(first, first))
+        episode, latest = episodes[-1], int(at[stop - 1])
+        episode.last, episode.end = stop - 1, None
+        own = steps[bisect(places, turns[k] - 1) : bisect(places, turns[k + 1] - 1)]
+
+        # 3. Its changes are its steps. If none opens it, the rows that alarmed are described.
+        if not episode.moves and not any(move.position <= at[first] + slack for move in own):
+            until = own[0].position if own else turns[k + 1]
+            span = starts[first], min(latest + 1, at[first] + 4 * slack, until), until
+            for move in _describe(alarms.cusums[first:stop], span, stories, departures, model):
+                if move.kind == "other":
+                    episode.moves.append((move, False))
+                else:
+                    departures.add(move, episode)
+                    departures.settled[move.column] = until if move.gradual else move.position
+        for move in own:
+            if move.position <= latest + slack or _key(move) in departures.away:
+                departures.add(move, episode)
+
+        # 4. A slight change leaves no step when it ends, but the quiet rows show that it has.
+        for away in list(departures.away.values()):
+            quiet = max(latest + 1, away.position), starts[stop] if stop < len(at) else rows
+            now = story_of[away.column].now(away, *quiet)
+            if abs(now - away.before) < abs(now - away.after):
+                kind = (LEVELS if away.kind in LEVELS else SPREADS)[now < away.after]
+                back = Move(quiet[0], away.column, kind, away.after, now)
+                departures.add(back, episode, is_return=True)
+                if len(episode.moves) == 2 and episode.last - episode.first < 2:
+                    episode.moves.pop()  # one row says enough of a stray alarm
+        going = still_alarming(at[first:stop], starts[first], rows, model.filter.block)
+        ended = not departures.holds(episode) and (episode.end is not None or not going)
+        episode.end = max(episode.end or 0, latest) if ended else None
+    return episodes
+
+
+def _describe(
+    cusums: list[Scenario | Watch],
+    span: tuple[int, int, int],
+    stories: list[Story],
+    departures: _Departures,
+    model: Model,
+) -> list[Move]:
+    """The clearest moves in the columns behind a run's commonest CUSUM. There is always one."""
+    commonest = Counter(map(id, cusums)).most_common(1)[0][0]
+    cusum = next(each for each in cusums if id(each) == commonest)
+    weights = _weights(cusum, model)
+    moves = [s.describe(departures.settled[s.column], *span) for s in stories if weights[s.column]]
+    if not moves:  # nothing is known of the column's normal values
+        return [Move(span[0], int(weights.argmax()), "other", np.nan, np.nan)]
+    if clear := sorted((m for m in moves if m.kind != "other"), key=lambda m: -m.strength):
+        return [move for move in clear[:3] if move.strength >= clear[0].strength / 4]
+    # A change of shape or of a relation can leave every mean and spread as it was.
+    moves.sort(key=lambda move: -weights[move.column])
+    heavy = [m for m in moves[:3] if weights[m.column] >= 0.4 * weights[moves[0].column]]
+    change = cusum.change if isinstance(cusum, Watch) else "relation" * (len(heavy) > 1)
+    if change == LEVELS[heavy[0].after < heavy[0].before] and heavy[0].size > heavy[0].error:
+        return [replace(heavy[0], kind=change)]
+    word = {"shape": "changed shape", "relation": "out of step"}.get(change, "changed")
+    return [replace(move, word=word) for move in heavy]
+
+
+def _weights(cusum: Scenario | Watch, model: Model) -> np.ndarray:
+    """How much each column counts in what a CUSUM reads, in units of the column's own spread."""
+    weights = np.zeros(model.width)
+    if isinstance(cusum, Watch):
+        weights[cusum.column if cusum.column >= 0 else model.used] = 1
+    elif isinstance(view := cusum.view, GaussianView):
+        unit = (view.high - view.low) / 10  # the view's limits lie five deviations out
+        weights[cusum.columns] = unit * (np.abs(view.linear) + np.abs(view.quadratic) @ unit) + 1e-9
+    else:
+        weights[cusum.columns] = 1
+    return weights

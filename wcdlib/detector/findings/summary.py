@@ -6,13 +6,15 @@ import textwrap
 import numpy as np
 
 from wcdlib.detector.fitting.cautions import listed
-from wcdlib.detector.model import Model
+from wcdlib.detector.model import SLOW, Model, Watch
+from wcdlib.support.messages import Message
 from wcdlib.support.text import counted, printable
 
 Sections = list[tuple[str, str]]
+ASIDES = {"spike": "spike", "stopped": "long silence"}
 _TUNING = {
-    "proven": "the smallest that could be proven",
-    "log": "the logarithm of the ARL target",
+    "proven": "set by a proof",
+    "log": "the logarithm of its ARL target",
     "tuned": "tuned on the law or sample that you gave, and right only if that is the true law",
     "given": "as you gave it",
 }
@@ -26,24 +28,31 @@ _KINDS = {
 }
 
 
-def describe(model: Model) -> Sections:
+def describe(model: Model, learns: bool = False) -> Sections:
     sections = [
-        *[("Warning", _sentence(text)) for text in model.warnings],
         ("Promise", _promise(model)),
         ("Assumption", _assumption(model)),
         ("Watching", _watching(model)),
+        ("Not watched", _not_watched(model)),
         ("Filter", _filter(model)),
+        ("Learning", learns * "Quiet rows join the record, and a lasting change becomes normal."),
         ("Checked", _checked(model)),
         ("Delay", _delay(model)),
         ("Settings", _settings(model)),
+    ]
+    return [
+        *[("Warning", _sentence(text)) for text in model.warnings],
+        *[(title, printable(text)) for title, text in sections if text],
         *[("Caution", _sentence(text)) for text in model.cautions],
     ]
-    return [(title, printable(text)) for title, text in sections if text]
 
 
 def _sentence(text: str) -> str:
-    named = text.startswith(("pre ", "post"))  # the arguments keep their own spelling
-    return (text if named else text[0].upper() + text[1:]).rstrip(".") + "."
+    first, *rest = getattr(text, "parts", [text])
+    if isinstance(first, str) and not first.startswith(("pre ", "post")):  # arguments keep theirs
+        first = first[0].upper() + first[1:]
+    parts = [printable(part) if type(part) is str else part for part in (first, *rest)]
+    return Message(*parts, "." * (not text.endswith(".")), topic=getattr(text, "topic", ""))
 
 
 def rounded(count: float) -> str:
@@ -57,110 +66,121 @@ def _promise(model: Model) -> str:
             f"None is proven. The ARL target is {model.arl:,.0f}, but kernel and binned scores can "
             "break the condition that the guarantee needs."
         )
-    together = ", counting all scenarios together" if len(model.cusums) > 1 else ""
-    shown = np.floor(min(model.proven_arl, 1e15) * (1 + 1e-9))
+    proven = model.arl if model.tuning in ("proven", "log") else min(model.proven_arl, 1e15)
     return (
-        f"With no change, the mean run to a false alarm (ARL) is at least {shown:,.0f} "
-        f"observations{together}. This is proven under the assumption below, which can only be "
-        "checked."
+        f"With no change, the mean run to a false alarm (ARL) is at least {np.floor(proven):,.0f} "
+        f"observations{', counting every kind of alarm' * (not model.single)}. This is proven "
+        "under the assumption below."
     )
 
 
 def _assumption(model: Model) -> str:
-    what = "the observations" if model.filter.idle else "the filtered observations"
-    centres = [scenario.centres for scenario in model.scenarios]
-    around = f"{min(centres):,} training values" if centres else "the training values"
-    viewed = any(scenario.view for scenario in model.scenarios)
+    inputs = {
+        "the observations" if model.filter.idle else "the filtered observations": True,
+        "a view learned on other rows": any(scenario.view for scenario in model.scenarios),
+        "the levels": any(isinstance(c, Watch) and not c.radius[1] for c in model.cusums),
+        "quantities derived from several columns": model.bank.relations
+        or model.bank.level_relations,
+    }
     text = (
-        f"Before the change, {what} are independent, and their law is within Wasserstein distance "
-        f"r1 of {around}" + (", as seen through a view learned on other rows." if viewed else ".")
+        f"Before the change, what each CUSUM reads ({listed([k for k in inputs if inputs[k]])}) "
+        "has, given the past, a distribution within Wasserstein distance r1 of its training values."
     )
-    if model.automatic_radius:
-        text += (
-            " The radius was estimated, so it may fall short: with the default settings, about one "
-            "training sample in ten misses its ARL in simulations."
-        )
-    return text
+    return text + model.automatic_radius * (
+        " The radius is an estimated margin, by default on a learned scale, and the true "
+        "distribution often lies outside it. That the ARL is reached all the same is measured: for "
+        "about nine training samples in ten, in simulations."
+    )
+
+
+def _columns(model: Model, chosen: np.ndarray) -> str:
+    names = [model.column_names[c] for c in np.flatnonzero(chosen)]
+    return "the stream" if model.width == 1 else listed(names)
 
 
 def _watching(model: Model) -> str:
-    if not model.bank:
-        return ""
-    kinds = [
-        words for kind, words in _KINDS.items() if any(w.change == kind for w in model.watches)
-    ]
-    columns = [model.column_names[c] for c in model.bank.columns]
+    if not model.watches:
+        guarded = len(model.cusums) > len(model.scenarios)
+        return (
+            guarded * "Beside the trained change, the levels are watched for a gross move its way."
+        )
+    kinds = [_KINDS[kind] for kind in _KINDS if any(w.change == kind for w in model.watches)]
     return (
         f"With no sample of it, {counted(len(model.watches), 'CUSUM')} watch for "
-        f"{listed(kinds, most=len(kinds))}"
-        + (f", in {listed(columns)}." if model.width > 1 else ".")
+        f"{listed(kinds, most=len(kinds))}, in {_columns(model, model.used)}."
     )
 
 
+def _not_watched(model: Model) -> str:
+    """Each kind of change that some column has no watch for, or only one for a gross move."""
+    if not model.watches:
+        return "A change of another kind than the sample's, or in the other direction."
+    lacking: dict[str, list[str]] = {}
+    for kind, words in list(_KINDS.items())[:-1]:
+        fine, any_watch = np.zeros((2, model.width), bool)
+        for watch in model.watches:
+            any_watch[watch.column] |= watch.change == kind
+            fine[watch.column] |= watch.change == kind and watch.radius[1] > 0
+        for chosen, said in ((~any_watch, words), (any_watch & ~fine, f"{words} within its range")):
+            if chosen.any():
+                lacking.setdefault(_columns(model, chosen), []).append(said)
+    parts = [f"In {where}: {listed(kinds, most=len(kinds))}." for where, kinds in lacking.items()]
+    for channel in model.bank.channels:
+        if channel.source // model.width == SLOW and model.width == 1:
+            parts.append(f"A gradual move of under about {np.abs(channel.knots).max():.2g}.")
+    if model.width > 1 and not (model.bank.relations or model.bank.level_relations):
+        parts.append("Relations between columns.")
+    return " ".join(parts)
+
+
 def _filter(model: Model) -> str:
-    used, names = model.filter, np.array(model.column_names, object)
-
-    def subject(columns: np.ndarray) -> str:
-        return (
-            "The stream"
-            if model.width == 1
-            else f"Each of {listed(list(names[columns]))}"
-            if columns.sum() > 1
-            else f"Column {names[columns][0]}"
-        )
-
+    used, timing = model.filter, model.timing
+    steps = [
+        (model.counters, f"it only counts up, so its rate for each {timing.unit_name} is watched"),
+        (
+            np.isin(np.arange(model.width), [c for c, _ in timing.cycles]),
+            "its usual level for the time of day and the day of the week is taken out",
+        ),
+        *[
+            (used.periods == period, f"a cycle of {period * used.block:,} rows is taken out")
+            for period in np.unique(used.periods[used.periods > 0])
+        ],
+        (used.remembering, "what its own past predicts is taken out (an autoregression)"),
+        (
+            used.differenced,
+            "it wanders with no level to return to, so its differences are watched, and its "
+            "level only for a move further than a random walk's",
+        ),
+    ]
     parts = [f"Each {used.block} rows are averaged."] if used.block > 1 else []
-    for period in np.unique(used.periods[used.periods > 0]):
-        parts.append(
-            f"{subject(used.periods == period)} repeats every {period * used.block:,} rows, so "
-            "that cycle is removed."
-        )
-    if (remembering := used.remembering).any():
-        orders = used.orders[remembering]
-        order = f"up to {orders.max()}" if np.ptp(orders) else orders[0]
-        parts.append(
-            f"{subject(remembering)} remembers its past, so what an autoregression (of order "
-            f"{order}) predicts is subtracted."
-        )
-    if used.differenced.any():
-        parts.append(
-            f"{subject(used.differenced)} wanders with no level to return to, so its differences "
-            "are watched: a sudden jump shows while it happens, and a slow drift does not."
-        )
+    parts += [f"In {_columns(model, chosen)}, {text}." for chosen, text in steps if chosen.any()]
     if used.warm_up > 10:
         parts.append(f"A stream's first {used.warm_up:,} rows only fill the filter.")
     return " ".join([*parts, model.choice]).strip() or "None is used."
 
 
 def _checked(model: Model) -> str:
-    """What the replay showed. A sorted sample, or a detector in format 1, had none."""
+    """What the replay showed. A detector in format 1 had none."""
     checks, block = [cusum.check for cusum in model.cusums], model.filter.block
     rows, alarms = max(check.rows for check in checks) * block, max(c.alarms for c in checks)
+    if model.normal and not model.normal.in_order:
+        return "Nothing: sorted rows cannot show dependence, so they are taken as independent."
     if not rows:
-        return "" if model.usual is None else "Nothing: sorted rows cannot show dependence."
+        return ""
     held_out = "held-out " if any(scenario.view for scenario in model.scenarios) else ""
     parts = [
         f"Replayed in order, {rows:,} {held_out}pre-change rows raised "
         f"{counted(alarms, 'false alarm') if alarms else 'no false alarm'}."
     ]
     if rows < model.arl:
-        parts.append(
-            f"So few rows can expose a bad fit, but not confirm an ARL of {model.arl:,.0f}."
-        )
+        parts.append(f"So few can expose a bad fit, but not confirm an ARL of {model.arl:,.0f}.")
     if (raised := max(check.raised for check in checks)) > 1:
-        some = (
-            "some thresholds were raised, by up to"
-            if len(checks) > 1
-            else "the threshold was raised"
-        )
         parts.append(
-            f"Neighbouring rows are not quite independent, so {some} {raised:.1f} times. That "
-            "allowance is measured, and not proven."
+            f"Neighbouring rows are not quite independent, so a threshold was raised {raised:.1f} "
+            "times. That allowance is measured, and not proven."
         )
     if any(check.wander for check in checks):
-        parts.append(
-            "The level differs between stretches or recordings, and r1 was widened for it."
-        )
+        parts.append("The level differs between stretches or recordings, so r1 was widened.")
     return " ".join(parts)
 
 
@@ -169,25 +189,21 @@ def _prefixes(model: Model) -> list[str]:
 
 
 def _delay(model: Model) -> str:
-    block, parts = model.filter.block, []
-    if model.scenarios:
-        delays = "; ".join(
-            name
-            + (f"about {rounded(s.delay * block)} observations" if s.delay < 1e12 else "no alarm")
-            for name, s in zip(_prefixes(model), model.scenarios, strict=True)
-        )
+    block, delays, parts = model.filter.block, [], []
+    for name, s in zip(_prefixes(model), model.scenarios, strict=True):
+        found = f"about {rounded(s.delay * block)} observations" if s.delay < 1e12 else "no alarm"
+        delays.append(name + (found if s.jump is None else "unknown, as the filter hides it"))
+    if delays:
         parts.append(
-            f"To a change like the post-change sample, {delays}. This is measured on that sample, "
-            "so it errs on the hopeful side."
+            f"To a change like the post-change sample, {'; '.join(delays)}. A delay is measured on "
+            "that sample, so it errs on the hopeful side."
         )
-    if delays_made_up := [watch.delay * block for watch in model.watches]:
-        quickest, slowest = rounded(min(delays_made_up)), rounded(np.quantile(delays_made_up, 0.9))
+    if made_up := [watch.delay * (block if watch.radius[1] else 1) for watch in model.watches]:
+        quickest, slowest = rounded(min(made_up)), rounded(np.quantile(made_up, 0.9))
         parts.append(
             f"Without a sample, from about {quickest} observations for the largest change watched "
             f"to {slowest} or more for the slightest."
         )
-    else:
-        parts.append("A change of another kind, or in the other direction, may be missed.")
     return " ".join(parts)
 
 
@@ -199,7 +215,7 @@ def _settings(model: Model) -> str:
     if levels := [watch.threshold for watch in model.watches]:
         settings.append(f"Without a sample, thresholds {min(levels):.3g} to {max(levels):.3g}")
     raised = ", before any raise," if any(c.check.raised > 1 for c in model.cusums) else ""
-    which = "Each" if len(model.cusums) > 1 else "The"
+    which = "The" if model.single else "Each"
     return f"{'; '.join(settings)}. {which} threshold{raised} is {_TUNING[model.tuning]}."
 
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from wcdlib.detector.fitting.dependence import FEWEST_ROWS, autocorrelated_columns
-from wcdlib.detector.inputs.options import Options
+from wcdlib.detector.fitting.dependence import autocorrelated_columns
 from wcdlib.detector.inputs.sample import Sample
-from wcdlib.detector.inputs.wishes import Change
-from wcdlib.detector.model import Model
-from wcdlib.support.text import counted, printable
+from wcdlib.detector.model import Lesson, Model
+from wcdlib.support.messages import Message, Option
+from wcdlib.support.text import printable
 
 
 def listed(names: list[str], most: int = 4) -> str:
@@ -18,28 +17,44 @@ def listed(names: list[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def against_the_promise(model: Model, posts: list[str], pre: Sample, options: Options) -> list[str]:
-    """Signs that false alarms will come sooner than promised. `pre` is filtered."""
-    found, checks = [], [cusum.check for cusum in model.cusums]
-    unraised = not options.may_raise_threshold
-    if unraised and not model.filter.order and autocorrelated_columns(pre).any():
+def against_the_promise(model: Model, lesson: Lesson, filtered: Sample) -> list[str]:
+    """Signs that false alarms will come sooner than promised, or that a change will be missed."""
+    found: list[str] = []
+    unraised = not (lesson.options.may_raise_threshold or model.filter.order)
+    if unraised and autocorrelated_columns(filtered).any():
         what = (
             "pre-change sample is" if model.filter.idle else "filtered pre-change sample is still"
         )
-        found.append(
+        message = Message(
             f"the {what} autocorrelated, but the guarantee assumes independence, so false alarms "
-            "may come far sooner than promised; leave autoregression=None and threshold at their "
-            "defaults, and fit allows for it, or pass block=k to average k rows"
+            "may come far sooner than promised; leave ",
+            Option("autoregression"),
+            " and the threshold at their defaults, and fit allows for it, or pass ",
+            Option("block"),
+            " to average rows",
         )
-    elif failed := [check for check in checks if not check.passed]:
-        rows = failed[0].rows * model.filter.block
+        found.append(message)
+    elif failed := [cusum.check for cusum in model.cusums if not cusum.check.passed]:
         found.append(
             f"the pre-change sample itself raises false alarms too often "
-            f"({max(check.alarms for check in failed):,} in {rows:,} rows). It may hold a "
-            "change, or more than one way of running"
+            f"({max(check.alarms for check in failed):,} in {len(lesson.pre):,} rows). It may "
+            "hold a change, or more than one way of running"
         )
-    for name, scenario in zip(posts, model.scenarios, strict=True):
-        if scenario.doubtful:
+    if lesson.changes and len(lesson.pre) < 200 and model.filter.differenced.any():
+        columns = listed([model.column_names[c] for c in np.flatnonzero(model.filter.differenced)])
+        found.append(
+            f"{len(lesson.pre)} rows are too few to tell whether {columns} has a level to return "
+            "to, so a step within its swings may be missed; a longer recording would tell"
+        )
+    for (name, _), scenario in zip(lesson.posts, model.scenarios, strict=True):
+        if scenario.jump is not None:
+            columns = listed([model.column_names[c] for c in np.flatnonzero(scenario.jump)])
+            found.append(
+                f"{name} differs from pre only in the level of {columns}, which wanders, as it "
+                "would between any two stretches. So the detector watches for a sudden jump or a "
+                "gross move of that level, and for nothing else that the sample may hold"
+            )
+        elif scenario.doubtful:
             found.append(
                 f"pre and {name} may be too close: two samples of one law often lie as far apart. "
                 "Expect slow detection and a less reliable ARL; more data would help"
@@ -50,22 +65,4 @@ def against_the_promise(model: Model, posts: list[str], pre: Sample, options: Op
                 f"as {name} differs from it, so a new stretch may raise false alarms sooner than "
                 "promised; more recordings, or a column that the change moves further, would help"
             )
-    return found
-
-
-def lesser(model: Model, pre: Sample, changes: list[Change]) -> list[str]:
-    found = []
-    if model.automatic_radius and 1 < len(pre) < FEWEST_ROWS:
-        found.append(f"a radius estimated from only {len(pre)} observations is unreliable")
-    # A column that cannot vary needs no word here: `detect` reports it if it ever moves.
-    varying = np.nanstd(pre.rows, axis=0) > 0
-    asked = {c for change in changes if change.kinds != ("relation",) for c in change.columns}
-    if unwatched := [
-        c for c in sorted(asked - set(model.bank.columns if model.bank else [])) if varying[c]
-    ]:
-        names = listed([model.column_names[c] for c in unwatched])
-        found.append(
-            f"{counted(len(unwatched), 'column')} ({names}) cannot be watched: each repeats "
-            "another, or varies too much between stretches for a change to stand out"
-        )
     return found

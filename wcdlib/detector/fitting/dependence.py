@@ -1,50 +1,51 @@
 """Measuring how far the rows of a sample are from independent. None of this is proven.
 
 Dependence comes on two scales. *Memory* links nearby rows, and makes their sums vary more than
-independent rows' would. *Wander* moves the level for a whole stretch or a whole recording.
+independent rows' would. *Wander* moves the level for a whole stretch or a whole recording. Each
+function takes complete rows. Where they are `in_time`, known to be a time series, dependence need
+only be likely to be allowed for.
 """
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
+from wcdlib.detector.constants import CHANCE, FEWEST_ROWS, LIKELY, STRETCHES
 from wcdlib.detector.inputs.sample import Sample
 
-FEWEST_ROWS = 20  # fewer cannot show dependence
-FEWEST_UNSUSPECTED = 100  # in fewer, skewed but independent rows pass for wander too often
-CHANCE = 0.003  # how often independent rows may pass for dependent ones, in each test
-LONGEST_WINDOW = 1 / 16  # of the sample: its variance is then known to about 30%
-STRETCHES = (4, 16)  # how many a sample is cut into, to see wander on two scales
-UNDERSTATED = 1.35  # one recording shows only part of a slow wander, and its stretches blur it
-LIKELY = 0.3  # the chance allowed where wander is expected, as it is between recordings
+
+def _group_means(rows: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of each run of rows that share a number, and the runs' sizes."""
+    sizes = np.bincount(group)
+    return np.add.reduceat(rows, np.cumsum(sizes) - sizes) / sizes[:, None], sizes
 
 
 def less_own_means(sample: Sample) -> np.ndarray:
     """Each recording about its own mean, so that an offset does not pass for memory."""
-    if sample.recordings == 1:
-        return sample.rows - np.nanmean(sample.rows, axis=0)
-    frame = pd.DataFrame(sample.rows)
-    return (frame - frame.groupby(sample.recording).transform("mean")).to_numpy()
+    means, sizes = _group_means(sample.rows, sample.recording)
+    return sample.rows - (means if len(sizes) == 1 else np.repeat(means, sizes, axis=0))
+
+
+def _rank_memory(column: Sample) -> float:
+    """By how many standard errors a column's ranks depend on earlier ones."""
+    if len(column) < 2 * FEWEST_ROWS:
+        return 0.0
+    _, place, ties = np.unique(column.rows[:, 0], return_inverse=True, return_counts=True)
+    ranks = less_own_means(column.with_rows((np.cumsum(ties) - ties / 2)[place]))[:, 0]
+    lags = np.array([ranks[k:] @ ranks[:-k] for k in range(1, 9)]) / max(ranks @ ranks, 1e-9)
+    lags += column.recordings / len(column)  # taking out the means leaves each slightly negative
+    # Slow wander under strong noise shows only in the sum of the lags.
+    largest = max(abs(lags[0]), abs(lags[1]), lags.sum() / np.sqrt(len(lags)))
+    return float(largest * np.sqrt(np.count_nonzero(ranks)))
 
 
 def autocorrelated_columns(sample: Sample) -> np.ndarray:
-    """Which columns' ranks depend on earlier rows. Ranks pay no heed to wild values.
+    """Which columns depend on their earlier values. Ranks pay no heed to wild or missing ones.
 
     Once any column is clearly dependent the rows are a time series, and the bar for the rest drops.
     """
-    width = sample.rows.shape[1]
-    if len(sample) < FEWEST_ROWS or not sample.in_order:
-        return np.zeros(width, bool)
-    ranks = np.nan_to_num(less_own_means(sample.with_rows(pd.DataFrame(sample.rows).rank().values)))
-    power = (ranks**2).sum(axis=0).clip(1e-9)
-    lags = np.array([(ranks[k:] * ranks[:-k]).sum(axis=0) / power for k in range(1, 9)])
-    # Taking out each recording's mean leaves every lag slightly negative.
-    lags += sample.recordings / len(sample)
-    # Slow wander under strong noise shows only in the sum of the lags.
-    largest = np.max([np.abs(lags[0]), np.abs(lags[1]), lags.sum(axis=0) / np.sqrt(8)], axis=0)
-    deviations = largest * np.sqrt((ranks != 0).sum(axis=0))
-    clear = deviations > -special.ndtri(CHANCE / (5 * width))
-    return clear | (clear.any() & (deviations > 2.5))
+    errors = np.array([_rank_memory(sample.column(c)) for c in range(sample.rows.shape[1])])
+    clear = errors > -special.ndtri(CHANCE / (5 * len(errors)))  # five tails are tested in each
+    return clear | (clear.any() & (errors > 2.5))
 
 
 def is_time_series(sample: Sample) -> bool:
@@ -54,30 +55,30 @@ def is_time_series(sample: Sample) -> bool:
 
 
 def memory(
-    sample: Sample, suspected: bool, share: float = LONGEST_WINDOW, horizon: float = np.inf
+    sample: Sample, in_time: bool, share: float = 1 / STRETCHES, horizon: float = np.inf
 ) -> np.ndarray:
     """For each column, how many of its rows are worth one independent row.
 
-    That is the largest variance of a sum of neighbouring rows, over what independence would give.
-    It is taken as exactly 1 unless some window shows more beyond chance. In a `suspected` sample,
-    one that is known to be a time series, it need only be likely. Windows reach `share` of the
-    sample, or stop sooner once they are worth more than `horizon` independent rows.
+    That is the largest variance of a sum of neighbouring rows, over what independence would give,
+    or exactly 1 unless some window shows more beyond chance. Windows reach `share` of the sample,
+    or stop sooner once they are worth more than `horizon` independent rows.
     """
     n, width = sample.rows.shape
     found, shown = np.ones(width), np.zeros(width, bool)
-    if n < FEWEST_ROWS or not sample.in_order:
+    if n < 2 * FEWEST_ROWS:
         return found
     values = less_own_means(sample)
-    variance = ((values**2).sum(axis=0) / max(n - sample.recordings, 1)).clip(1e-300)
+    variance = np.einsum("ij,ij->j", values, values).clip(1e-300) / max(n - sample.recordings, 1)
     totals = np.vstack([np.zeros(width), np.cumsum(values, axis=0)])
     length = n / sample.recordings
     longest = max(min(n * share, length / 4), 2)
     windows = 2 ** np.arange(1, int(np.log2(longest)) + 1)
-    chance = 0.02 if suspected else CHANCE / len(windows) / width
+    chance = LIKELY if in_time else CHANCE / len(windows) / width
     for window in windows:
         stride = max(window // 4, 1)
         sums = totals[window::stride] - totals[:-window:stride]
-        inflation = (sums**2).mean(axis=0) / (window * variance) / max(1 - window / length, 0.5)
+        inflation = np.einsum("ij,ij->j", sums, sums) / (len(sums) * window * variance)
+        inflation /= max(1 - window / length, 0.5)  # taking out the mean shrank the sums
         # Lo and MacKinlay's variance of this ratio for independent rows, as degrees of freedom.
         freedom = 3 * n * window / ((2 * window - 1) * (window - 1))
         shown |= inflation > special.chdtri(freedom, chance) / freedom
@@ -87,39 +88,38 @@ def memory(
     return np.where(shown, found, 1.0)
 
 
-def wander(sample: Sample, suspected: bool) -> np.ndarray:
+def wander(sample: Sample, in_time: bool) -> np.ndarray:
     """For each column, the deviation of its level between recordings or stretches of one.
 
     What sampling error and memory explain is left out, and so is anything within chance.
     """
     n, width = sample.rows.shape
-    if n < (FEWEST_ROWS if suspected else FEWEST_UNSUSPECTED) or not sample.in_order:
+    # In a short sample, skewed but independent rows pass for wander too often.
+    if n < FEWEST_ROWS * (2 if in_time else 10):
         return np.zeros(width)
     # Memory that is still growing at the length of a stretch is wander, so only shorter counts.
-    memories = memory(sample, suspected, LONGEST_WINDOW / 4)
-    chance = 0.03 if suspected else CHANCE / width
-    cuts = [np.arange(n) * count // n for count in STRETCHES if 4 * count <= n]
-    found = np.max([_between(sample.rows, cut, memories, chance) for cut in cuts], axis=0)
-    if found.any():  # the columns are scales of one quantity, so what moves one may move them all
-        found = np.max([_between(sample.rows, cut, memories, LIKELY) for cut in cuts], axis=0)
-    found *= UNDERSTATED
-    if 1 < sample.recordings <= n / 2:
-        between = _between(sample.rows, sample.recording, memories, LIKELY)
+    noise = memory(sample, in_time, 1 / (4 * STRETCHES))
+
+    def between(group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """An analysis of variance: the deviation of the groups' true means, and its p-value."""
+        means, sizes = _group_means(values, group)
+        explained, groups = sizes @ means**2, len(sizes)
+        among, within = explained / (groups - 1), noise * (power - explained) / (n - groups)
+        typical_size = (n - sizes @ sizes / n) / (groups - 1)
+        chance = special.fdtrc(groups - 1, n - groups, among / within.clip(1e-300))
+        return np.sqrt((among - within).clip(0) / typical_size), chance
+
+    values = sample.rows - sample.rows.mean(axis=0)
+    power = np.einsum("ij,ij->j", values, values)
+    cuts = [np.arange(n) * count // n for count in (4, STRETCHES) if 4 * count <= n]
+    deviations, chances = np.transpose([between(cut) for cut in cuts], (1, 0, 2))
+    # The columns are scales of one quantity, so what clearly moves one may move them all.
+    shown = chances.min() < (LIKELY if in_time else CHANCE / width)
+    # One recording shows only part of a slow wander, and its stretches blur it.
+    found = 1.35 * np.max(deviations * (chances < 0.3), axis=0) * shown
+    if in_time and 1 < sample.recordings <= n / 2:
+        deviation, chance = between(sample.recording)
         # Few recordings say little of the next one, as Student's law allows for.
         doubt = min(special.stdtrit(sample.recordings - 1, 0.9) / special.ndtri(0.9), 1.5)
-        found = np.maximum(found, between * doubt)
+        found = np.maximum(found, deviation * doubt * (chance < 0.3))
     return found
-
-
-def _between(
-    rows: np.ndarray, group: np.ndarray, memories: np.ndarray, chance: float
-) -> np.ndarray:
-    """A one-way analysis of variance: the deviation of the groups' true means."""
-    n, sizes = len(rows), np.bincount(group)
-    starts, groups = np.cumsum(sizes) - sizes, len(sizes)
-    means = np.add.reduceat(rows, starts) / sizes[:, None]
-    among = sizes @ (means - rows.mean(axis=0)) ** 2 / (groups - 1)
-    within = ((rows - means[group]) ** 2).sum(axis=0) / (n - groups) * memories
-    typical_size = (n - sizes @ sizes / n) / (groups - 1)
-    beyond_chance = among > within * special.fdtri(groups - 1, n - groups, 1 - chance)
-    return np.sqrt(np.where(beyond_chance, among - within, 0).clip(0) / typical_size)

@@ -4,109 +4,92 @@ from dataclasses import replace
 
 import numpy as np
 
+from wcdlib.detector.constants import FEWEST_ROWS, LONGEST_ORDER
 from wcdlib.detector.fitting import autoregression as ar
 from wcdlib.detector.fitting.cycles import find_period
-from wcdlib.detector.fitting.dependence import FEWEST_ROWS, autocorrelated_columns
+from wcdlib.detector.fitting.dependence import autocorrelated_columns, memory
 from wcdlib.detector.inputs.options import Options
-from wcdlib.detector.inputs.sample import Sample, fences
+from wcdlib.detector.inputs.sample import Sample, fences, tamed
 from wcdlib.detector.monitoring.filters import Filter
+from wcdlib.support.messages import Message, Option
 
-REACH = 4  # in deviations of the residuals: ordinary noise is remembered in full
 
-
-def learn_filter(
-    pre: Sample, posts: list[Sample], options: Options, find_cycles: bool = True
-) -> Filter:
+def learn_filter(pre: Sample, options: Options, longest_cycle: float = np.inf) -> Filter:
     """The filter that leaves the least dependence, within what the options ask for."""
-    centre = np.nanmean(pre.rows.clip(*fences(pre.rows)), axis=0)
-    found = Filter.plain(int(options.block or 1), centre)
-    automatic = options.autoregression is None and pre.in_order
-    if options.period or (automatic and find_cycles and options.period is None):
-        found = _with_cycles(found, pre, options.period)
-    if automatic:
-        return _with_chosen_orders(found, pre, posts)
-    if options.autoregression:
-        return _with_given_order(found, pre, options.autoregression)
-    return found
-
-
-def _columns(sample: Sample) -> list[list[np.ndarray]]:
-    """For each column, its values in each recording, less the spikes that would steer a fit."""
-    pieces = sample.pieces()
-    return [[ar.without_spikes(p[:, c]) for p in pieces] for c in range(sample.rows.shape[1])]
-
-
-def _with_cycles(found: Filter, pre: Sample, given: int | None) -> Filter:
-    means = found.apply_to_sample(pre)
-    if given and np.bincount(pre.recording).max() < given + FEWEST_ROWS * found.block:
-        raise ValueError(
-            f"period={given} needs a pre-change recording of at least "
-            f"{given + FEWEST_ROWS * found.block:,} rows; record more, or leave period out"
-        )
-    if len(means) < FEWEST_ROWS:
+    found = Filter.plain(int(options.block or 1), np.nanmean(tamed(pre.rows), axis=0))
+    found = replace(found, sparse=1.0 * (np.isnan(pre.rows).mean(axis=0) > 0.25))
+    if options.period or options.finds_cycles:
+        found = _with_cycles(found, pre, options.period, longest_cycle)
+    if options.autoregression == 0:
         return found
-    periods = [given // found.block if given else find_period(c) for c in _columns(means)]
-    low, high = fences(means.rows, reach=0.5)
-    return replace(found, periods=np.array(periods, np.int64), swings=high - low)
-
-
-def _with_chosen_orders(found: Filter, pre: Sample, posts: list[Sample]) -> Filter:
-    """An autoregression by BIC for each dependent column, or differences if it wanders."""
-    values = found.apply_to_sample(pre)
-    dependent = autocorrelated_columns(values)
-    if not dependent.any():
-        return found
-    weights, reaches = np.zeros((ar.LONGEST, len(dependent))), np.zeros(len(dependent))
-    after = [_columns(found.apply_to_sample(post)) for post in posts]
-    recordings = values.pieces()
-    for c, pieces in enumerate(_columns(values)):
-        if not dependent[c]:
-            continue
-        longest = ar.longest_order(pieces)
-        if len(ar.lag_windows(pieces, longest)) < FEWEST_ROWS:
-            continue
-        own, wanders = ar.cautious_weights(pieces, range(longest + 1))
-        if wanders:
-            own = ar.differencing_weights(pieces, longest)
-        elif order := len(own):
-            # A change of level leaves the weights alone, so its rows can sharpen them.
-            alike = [
-                p for post in after if ar.same_dynamics(pieces, post[c], order) for p in post[c]
-            ]
-            own = ar.cautious_weights(pieces + alike, range(order, order + 1))[0] if alike else own
-        if len(own):
-            weights[: len(own), c] = own
-            reaches[c] = _reach(pieces, [rows[:, c] for rows in recordings], own)
-    order = np.flatnonzero(weights.any(axis=1)).max(initial=-1) + 1
+    values, given = found.apply_to_sample(pre), options.autoregression
+    longest = LONGEST_ORDER if given in (None, "auto") else given
+    weights, reaches = np.zeros((longest, len(found.centre))), np.zeros(len(found.centre))
+    for c in np.flatnonzero(autocorrelated_columns(values) | bool(given)).tolist():
+        raw = [piece[:, 0] for piece in values.column(c).pieces()]
+        pieces = [ar.without_spikes(piece) for piece in raw]
+        own = _given_order(pieces, given, found.block) if given else _chosen_order(pieces)
+        weights[: len(own), c] = own
+        reaches[c] = ar.reach(pieces, raw, own) if len(own) and not given else 0
+    order = np.flatnonzero(weights.any(axis=1)).max(initial=bool(given) - 1) + 1
     return replace(found, weights=weights[:order], reaches=reaches)
 
 
-def _reach(pieces: list[np.ndarray], raw: list[np.ndarray], weights: np.ndarray) -> float:
-    """A surprise larger than any in training, and than its noise would soon bring."""
+def _with_cycles(found: Filter, pre: Sample, given: int | None, longest: float) -> Filter:
+    if given and np.bincount(pre.recording).max() < (needed := given + 20 * found.block):
+        advice = f" needs a pre-change recording of at least {needed:,} rows; record more"
+        raise ValueError(Message(Option("period", given), advice, ", or leave it out"))
+    means, periods = found.apply_to_sample(pre), np.zeros(len(found.centre), np.int64)
+    if len(means) < 2 * FEWEST_ROWS:
+        return found
+    for c in range(len(periods)):
+        # A cycle counts rows, so a missing value keeps its place.
+        pieces = [_filled(p[:, c]) for p in means.pieces() if not np.isnan(p[:, c]).all()]
+        period = given // found.block if given else find_period(pieces) if pieces else 0
+        periods[c] = period if given or period * found.block <= longest else 0
+    low, high = fences(means.rows, reach=0.5)
+    return replace(found, periods=periods, swings=np.nan_to_num(high - low))
 
-    def surprises(values: list[np.ndarray]) -> np.ndarray:
-        usable = [piece for piece in values if len(piece) > len(weights)]
-        return np.abs(np.concatenate([np.convolve(p, np.r_[1, -weights], "valid") for p in usable]))
 
-    # Gaussian noise has these quantiles at 1.28 and 2.33 deviations. Heavier tails reach further.
-    common, rare = np.nanquantile(surprises(raw), [0.8, 0.98])
-    heaviness = np.clip(rare / max(common, 1e-300) / (2.33 / 1.28), 1, 2)
-    return float(max(1.3 * np.nanmax(surprises(pieces)), REACH * rare / 2.33 * heaviness**2))
+def _filled(values: np.ndarray) -> np.ndarray:
+    present = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), present, values[present])
 
 
-def _with_given_order(found: Filter, pre: Sample, order: int | str) -> Filter:
-    """An autoregression for every column, of the caller's order or of the best one above 0."""
-    values = found.apply_to_sample(pre)
-    longest = int(np.clip(len(values) // 20, 1, ar.LONGEST) if order == "auto" else order)
-    orders = range(1 if order == "auto" else longest, longest + 1)
-    weights = np.zeros((longest, pre.rows.shape[1]))
-    for c, pieces in enumerate(_columns(values)):
-        if len(ar.lag_windows(pieces, longest)) < 5 * longest + 10:
-            raise ValueError(
-                f"an autoregression of order {longest} needs at least "
-                f"{(6 * longest + 10) * found.block} consecutive, complete pre-change rows; "
-                "record more, or lower the order"
-            )
-        own = ar.cautious_weights(pieces, orders)[0]
-        weights[: len(own), c] = own
-    return replace(found, weights=weights[: np.flatnonzero(weights.any(axis=1)).max(initial=0) + 1])
+def _chosen_order(pieces: list[np.ndarray]) -> np.ndarray:
+    """An autoregression by BIC, or differences if the column wanders."""
+    longest = ar.longest_order(pieces)
+    if len(ar.lag_windows(pieces, longest)) < FEWEST_ROWS:
+        return np.zeros(0)
+    weights, wanders = ar.cautious_weights(pieces, range(longest + 1))
+    return ar.differencing_weights(pieces, longest) if wanders else weights
+
+
+def _given_order(pieces: list[np.ndarray], order: int | str, block: int) -> np.ndarray:
+    """An autoregression of the caller's order, or of the best one above 0."""
+    longest = ar.longest_order(pieces) if isinstance(order, str) else order
+    if len(ar.lag_windows(pieces, longest)) < 5 * longest + 10:
+        raise ValueError(
+            f"an autoregression of order {longest} needs at least {(6 * longest + 10) * block} "
+            "consecutive, complete pre-change rows; record more, or lower the order"
+        )
+    return ar.cautious_weights(pieces, range(1 if order == "auto" else longest, longest + 1))[0]
+
+
+def held_for(pre: Sample) -> int:
+    """For how many rows a logger repeats each whole row, if enough readings remain."""
+    fresh = np.flatnonzero((pre.rows[1:] != pre.rows[:-1]).any(axis=1))
+    return int(np.quantile(np.diff(fresh), 0.1)) if len(fresh) > 5 * FEWEST_ROWS else 1
+
+
+def block_for(pre: Sample, used: Filter, post_rows: int, arl: float) -> int:
+    """A block for signals that are sampled far faster than they move, or 0 if there is no room.
+
+    An autoregression predicts such a signal so well that little but its quirks are left.
+    """
+    rows = pre.with_rows(pre.rows[:, used.remembering]).complete()
+    # Enough blocks must remain to fit on, and to make up an ARL.
+    room = min(len(rows) / 150, post_rows / 30, arl / 50)
+    # Neighbouring blocks are nearly independent once each spans twice the longest memory.
+    block = int(min(2 * memory(rows, in_time=True).max(), room))
+    return block if block >= 8 else 0  # with fewer, a raised threshold serves as well

@@ -1,57 +1,8 @@
 """The default view: the log ratio of two Gaussians, fitted with care for small samples."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar
-
 import numpy as np
 
-from wcdlib.support.compiling import compiled
-
-
-@dataclass(frozen=True)
-class GaussianView:
-    """linear.z + z.quadratic.z + offset, for z the row clipped to [low, high] less `centre`."""
-
-    low: np.ndarray
-    high: np.ndarray
-    centre: np.ndarray
-    linear: np.ndarray
-    quadratic: np.ndarray
-    offset: float
-    rises_with_change: ClassVar[bool] = True
-
-    @cached_property
-    def table(self) -> np.ndarray:
-        """Every number in one array, since each argument slows a compiled call."""
-        offset = np.full(len(self.low), self.offset)
-        quadratic = list(self.quadratic) if self.quadratic.any() else []  # a plain shift has none
-        return np.array([self.low, self.high, self.centre, self.linear, offset, *quadratic])
-
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        rows, out = np.require(rows, float, ["C", "W"]), np.empty(len(rows))
-        run_view(rows, np.arange(rows.shape[1]), self.table, np.empty(rows.shape[1]), out)
-        return out[:, None]
-
-
-@compiled(fastmath={"reassoc", "contract"})
-def run_view(
-    rows: np.ndarray, columns: np.ndarray, table: np.ndarray, z: np.ndarray, out: np.ndarray
-) -> None:
-    """Write the view of these columns to `out`. NaN passes through, and `z` is scratch space."""
-    for t in range(len(rows)):
-        total = table[4, 0]
-        for i in range(len(z)):
-            x, low, high = rows[t, np.uint64(columns[i])], table[0, i], table[1, i]
-            x = low if x < low else x
-            z[i] = (high if x > high else x) - table[2, i]
-            total += table[3, i] * z[i]
-        for i in range(len(table) - 5):
-            weight = 0.0
-            for j in range(len(z)):
-                weight += table[5 + i, j] * z[j]
-            total += weight * z[i]
-        out[t] = total
+from wcdlib.detector.monitoring.views import GaussianView
 
 
 def fit_gaussian_view(pre: np.ndarray, post: np.ndarray) -> GaussianView:
@@ -114,7 +65,9 @@ def _believed_share(estimate: np.ndarray, noise: np.ndarray) -> np.ndarray:
     group must first beat chance by a wide margin, since a false term adds noise to every score.
     """
     z2 = estimate**2 / noise.clip(1e-12) + 1e-300
-    bar = (np.sqrt(2 * np.log(len(z2))) + 0.5) ** 2 + 4
+    largest_by_chance = np.sqrt(2 * np.log(len(z2)))  # of this many standard normal values
+    # Half a deviation more, and two for a lone entry, let few chance entries through.
+    bar = (largest_by_chance + 0.5) ** 2 + 2**2
     alone = (1 - (bar / z2.clip(bar)) ** 2).clip(0)
     rest = z2[z2 <= 2 * bar]
     chance = len(rest) + 2.5 * np.sqrt(2 * len(rest))

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
+from wcdlib.detector.constants import KNOTS
 from wcdlib.detector.fitting.scale import Scale, share_among
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
-from wcdlib.detector.inputs.sample import fences
+from wcdlib.detector.inputs.sample import tamed
 
-KNOTS = 32
 LARGE = 2.3  # deviations; a larger shift leaves the training range, where reweighting cannot follow
 
 # A change is a distribution function: the share of new values below each old quantile.
@@ -76,7 +76,7 @@ class Column:
 
     @classmethod
     def build(cls, values: np.ndarray) -> "Column":
-        tame = values.clip(*fences(values))
+        tame = tamed(values)
         knots = np.unique(tame)
         if len(knots) > KNOTS - 2:
             reach = min(-special.ndtri(0.5 / len(values)), 3.2)

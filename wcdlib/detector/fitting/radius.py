@@ -9,12 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wcdlib.detector.constants import SAMPLE_RULE
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
 from wcdlib.lfd import OverlapError
-
-LARGEST_SHARE = 0.95  # of the distance between the samples; beyond it they are refused
-WIDEST_SHARE = 0.55  # dependence may widen the ball this far; beyond it the detector goes blind
-WANDERS = 2.0  # deviations of the level, since the rare far stretch raises most false alarms
 
 
 @dataclass(frozen=True)
@@ -27,19 +24,15 @@ class Rule:
     unseen: values at the top of the scale that a sample of any size may have missed.
     """
 
-    errors: float = 0.4
-    optimism: float = 5.0
-    unseen: float = 0.3
+    errors: float = SAMPLE_RULE[0]
+    optimism: float = SAMPLE_RULE[1]
+    unseen: float = SAMPLE_RULE[2]
 
     def radius(self, laws: ScaledLaws, rows: float) -> float:
         """For a pre-change sample that is worth this many independent rows."""
         deviation, top = laws.deviation(laws.pre), laws.grid[-1]
         chance = self.errors * laws.sweeps * deviation / np.sqrt(rows)
         return float(chance + (self.optimism * deviation + self.unseen * top) / rows)
-
-
-# A time series also wanders by amounts that its sample is too short to show.
-IN_TIME = Rule(errors=0.5, optimism=6.0)
 
 
 def post_radius(laws: ScaledLaws, r1: float, rows: float = np.inf) -> float:

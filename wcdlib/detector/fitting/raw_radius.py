@@ -6,7 +6,8 @@ in several dimensions, and for a handful of values.
 
 import numpy as np
 
-from wcdlib.detector.fitting.radius import LARGEST_SHARE, too_close
+from wcdlib.detector.constants import FOLDS, LARGEST_SHARE
+from wcdlib.detector.fitting.radius import too_close
 from wcdlib.dual_score import dual_score
 from wcdlib.lfd import solve_lfd
 from wcdlib.support.parallel import progress
@@ -52,8 +53,8 @@ def _bootstrap(x: np.ndarray, metric: str) -> float:
 
 def _cross_validate(x: np.ndarray, y: np.ndarray, distance: float, metric: str) -> float:
     """The smallest r1 at which held-out rows show, with 90% confidence, that E[U] <= 1."""
-    folds = np.random.default_rng(0).permutation(len(x)) % 5
-    splits = [(x[folds != k], x[folds == k]) for k in range(min(5, len(x)))]
+    folds = np.random.default_rng(0).permutation(len(x)) % FOLDS
+    splits = [(x[folds != k], x[folds == k]) for k in range(min(FOLDS, len(x)))]
     gaps = [wasserstein(train, y, metric) for train, _ in splits]
 
     def passes(r1: float) -> bool:

@@ -11,14 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from wcdlib.detector.constants import CURVATURE, TOP
 from wcdlib.detector.inputs.sample import fences
 from wcdlib.dual_score import direction_of_change
-
-# Midway between the log ratio (0) and the ratio (1), where the dual's straight lines fit best.
-CURVATURE = 0.45
-# The scale stops rising at this quantile of the post-change values. That blunts outliers, and
-# disarms the adversary's cheapest attack, which is a rare and huge value.
-TOP = 0.96
 
 
 @dataclass(frozen=True)

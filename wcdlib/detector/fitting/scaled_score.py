@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wcdlib.detector.constants import STEPS
 from wcdlib.detector.fitting.scale import Scale, share_among
 from wcdlib.dual_score import GENTLE, LineScore, least_heights, ratios_at_samples
 from wcdlib.lfd import Program, line_dual
 from wcdlib.solvers.adversary import Game
 from wcdlib.transport import line_distance
-
-STEPS = 12  # the scale is already smooth, and more steps only let the sample's accidents back in
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ class ScaledSolution:
     drift: float
 
     def game(self, x: np.ndarray) -> Game:
-        """What an adversary can do in the ball around the pre-change values x."""
+        """What an adversary can do in the ball around the pre-change values x, of shape (n,)."""
         a = np.interp(x, self.knots, self.heights)
         return Game(a, np.full(len(x), 1 / len(x)), self.slope * self.r1, self.ratios.max())
 

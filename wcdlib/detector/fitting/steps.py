@@ -1,174 +1,145 @@
-"""The steps from the user's training data to a model."""
+"""The steps from a lesson to a model."""
 
-import numbers
-import warnings
-from collections.abc import Mapping
+import contextlib
 from dataclasses import replace
 from typing import Any
 
-from wcdlib.detector.findings.causes import usual_from
-from wcdlib.detector.fitting import cautions
-from wcdlib.detector.fitting.bank_fitting import fit_bank
-from wcdlib.detector.fitting.candidates import choose_filter
+import numpy as np
+
+from wcdlib.detector import constants
+from wcdlib.detector.fitting.bank import fit_bank, plan_guards
+from wcdlib.detector.fitting.cautions import against_the_promise
+from wcdlib.detector.fitting.cycles import learn_timing, with_calendar
 from wcdlib.detector.fitting.dependence import is_time_series
-from wcdlib.detector.fitting.scenario import Scenario, fit_scenario
-from wcdlib.detector.fitting.views import refuse_many_columns
-from wcdlib.detector.inputs.columns import column_names, shown_names
-from wcdlib.detector.inputs.options import Options
-from wcdlib.detector.inputs.sample import Sample, as_recordings, read_sample
-from wcdlib.detector.inputs.wishes import Change, read_changes
-from wcdlib.detector.model import Model
-from wcdlib.detector.monitoring.bank import Bank
+from wcdlib.detector.fitting.filter_choice import block_for, held_for, learn_filter
+from wcdlib.detector.fitting.scenario import fit_scenario
+from wcdlib.detector.fitting.threshold import Task
+from wcdlib.detector.inputs.clock import LOCAL, no_clock
+from wcdlib.detector.inputs.lesson import read_law
+from wcdlib.detector.inputs.sample import Sample, tamed
+from wcdlib.detector.model import Lesson, Model, Scenario
 from wcdlib.detector.monitoring.filters import Filter
-from wcdlib.doubts import find_constants
-from wcdlib.lfd import refuse_oversize
-from wcdlib.runlength import is_law
-from wcdlib.support.checks import as_rows
+from wcdlib.lfd import OverlapError
+from wcdlib.solvers.adversary import STATES
+from wcdlib.support.messages import Message
 
 
-def fit_model(pre: Any, post: Any, change: Any, options: Options) -> Model:
-    # 1. Read the samples, and what to watch for without one.
-    first = as_recordings(pre)[0]
-    names, width = column_names(first), as_rows(first, "pre").shape[1]
-    if options.view == "auto" or post is None or change is not None:
-        refuse_many_columns(width)
-    before, doubts = read_sample(pre, "pre", names, width)
-    labels, given = _name_samples(post)
-    after = {}
-    for name, data in given.items():
-        after[name], found = read_sample(data, name, names, width)
-        doubts += found
-    longest = max([before, *after.values()], key=len).rows[:: options.block or 1, :1]
-    refuse_oversize(longest, longest)
-    changes = []
-    if post is None or change is not None:
-        changes = read_changes("any" if change is None else change, names, width)
-        _refuse_options_without_sample(options, bool(after))
-    law = _read_law(options, names, width)
-    if is_law(law) and options.autoregression is None:
-        options = replace(options, autoregression=0)  # a law describes independent rows
+def first_model(lesson: Lesson, doubts: list[str]) -> Model:
+    """The model that `fit` gives, from a lesson whose samples hold readings."""
+    options, readings = lesson.options, lesson.pre
+    timing = learn_timing(readings, find_counters=options.autoregression is None)
+    posts = [(name, timing.sample_of_levels(post)) for name, post in lesson.posts]
+    lesson = replace(lesson, pre=timing.sample_of_levels(readings), posts=posts, timing=timing)
+    # What a change is compared with: enough rows for a picture, and for the last few cycles.
+    last = slice(-constants.MOST_ROWS // 16, None)
 
-    # 2. Share out the false alarms allowed: equally among the samples, and half to any bank.
-    arl = options.arl * (2 if after and changes else 1)
+    def fitted(taught: Lesson) -> Model:
+        model = fit_model(taught, read_law(taught))
+        if not model.cusums:
+            _refuse_empty(taught)
+        normal, kept = taught.pre.only(last), taught if options.learn else None
+        last_rows = readings.rows[last].copy()
+        return replace(model, cautions=doubts, last_rows=last_rows, normal=normal, lesson=kept)
 
-    suspected = before.recordings > 1 or is_time_series(before)
-
-    # 3. Choose the filter, and with it fit a scenario to each sample.
-    def fit_one(tried: Filter, name: str, filtered: Sample) -> Scenario:
-        return fit_scenario(
-            _complete(tried.apply_to_sample(before), "pre", tried),
-            _complete(filtered, name, tried),
-            options,
-            arl * len(after) / tried.block,
-            law=_filtered_law(law, tried),
-            names=names,
-            suspected=suspected,
-        )
-
-    chosen = choose_filter(before, after, options, fit_one, shown_names(names, width))
-    for k, name in enumerate(after):
-        if error := chosen.errors.get(name):
-            raise ValueError(f"scenario {labels[k]!r}: {error}") if labels else error
-
-    # 4. Fit the bank, which watches for the changes that have no sample.
-    filtered = chosen.filter.apply_to_sample(before)
-    bank = _fit_bank(before, chosen.filter, changes, options, arl, suspected) if changes else None
-
-    # 5. Say what cannot be promised.
-    model = Model(
-        float(options.arl),
-        options.tuning,
-        options.automatic_radius,
-        names,
-        chosen.filter,
-        labels,
-        [chosen.scenarios[name] for name in after],
-        cautions=[],
-        bank=bank,
-        choice=chosen.choice,
-        usual=usual_from(filtered.rows),
-        constants=find_constants(before.rows),
-        last_rows=before.rows[-200:].copy() if before.in_order else None,
-    )
-    grave = chosen.warnings + cautions.against_the_promise(model, list(after), filtered, options)
-    lesser = cautions.lesser(model, filtered, changes) + doubts
-    for text in grave + lesser:
-        warnings.warn(text, stacklevel=3)
-    return replace(model, warnings=grave, cautions=lesser)
+    if not (model := fitted(lesson)).timing.cycles:
+        return model
+    undated = replace(lesson, pre=replace(lesson.pre, clock=no_clock(len(readings))))
+    with contextlib.suppress(ValueError):  # the change may show only against the calendar
+        model = replace(model, untimed=fitted(undated))
+    return model
 
 
-def _name_samples(post: Any) -> tuple[list[str | int] | None, dict[str, Any]]:
-    """The scenarios' labels, and each sample under the name that messages call it by."""
-    if not isinstance(post, Mapping):
-        return None, {} if post is None else {"post": post}
-    labels: list[str | int] = [
-        int(key) if isinstance(key, numbers.Integral) else str(key) for key in post
-    ]
-    if not labels or len(set(labels)) < len(labels):
-        raise ValueError("a mapping passed as post needs at least one scenario, and distinct names")
-    return labels, {f"post[{k!r}]": data for k, data in zip(labels, post.values(), strict=True)}
-
-
-def _refuse_options_without_sample(options: Options, has_post: bool) -> None:
-    if options.tuning == "tuned":
-        raise ValueError(
-            'a threshold can be tuned only for post-change samples; with change, pass "auto", '
-            '"log" or a number'
-        )
-    only_for_samples = {
-        "method": options.method != "dual",
-        "view": hasattr(options.view, "fit"),
-        "radius": options.automatic_radius and not options.default_radius,
-    }
-    for name, is_set in only_for_samples.items():
-        if is_set and not has_post:
-            raise ValueError(
-                f"{name}={getattr(options, name)!r} needs a post-change sample; pass post, or "
-                f"leave {name} at its default"
-            )
-
-
-def _read_law(options: Options, names: list[str] | None, width: int) -> Any:
-    """The law or the sample that the threshold is to be tuned on, if any."""
-    if options.tuning != "tuned":
-        return None
-    if not is_law(options.threshold):
-        return read_sample(options.threshold, "the threshold sample", names, width)[0]
-    if width > 1 or (options.block or 1) > 1 or options.autoregression or options.period:
-        raise ValueError("with several columns, blocks or a filter, tune threshold on a sample")
-    return options.threshold
-
-
-def _filtered_law(law: Any, used: Filter) -> Any:
-    if isinstance(law, Sample):
-        return _complete(used.apply_to_sample(law), "the threshold sample", used).rows
-    return law
-
-
-def _complete(filtered: Sample, name: str, used: Filter) -> Sample:
-    if not len(rows := filtered.complete()):
-        raise ValueError(f"{name} needs {used.warm_up + used.block} consecutive complete rows")
-    return rows
-
-
-def _fit_bank(
-    pre: Sample,
-    used: Filter,
-    changes: list[Change],
-    options: Options,
-    arl: float,
-    suspected: bool,
-) -> Bank:
-    bank = fit_bank(pre, used, changes, options, arl / used.block, suspected)
-    if not bank.channels:
+def _refuse_empty(lesson: Lesson) -> None:
+    if all(change.kinds == ("relation",) for change in lesson.changes):
+        cause = "no column of pre depends on the others"
+    else:
         cause = (
-            "no column of pre depends on the others"
-            if all(change.kinds == ("relation",) for change in changes)
-            else f"pre is constant, or its {len(pre):,} rows are too few or wander too "
-            "far for the change to stand out"
+            f"pre is constant, or its {len(lesson.pre):,} rows are too few for the change to show"
         )
-        way_out = "record more data" if options.automatic_radius else "pass a smaller radius"
-        raise ValueError(
-            f"nothing can be watched: {cause}; {way_out}, or pass a post-change sample"
+    way_out = "record more data" if lesson.options.automatic_radius else "pass a smaller radius"
+    raise ValueError(f"nothing can be watched: {cause}; {way_out}, or pass a post-change sample")
+
+
+def fit_model(lesson: Lesson, law: Any = None) -> Model:
+    """`law` is what a tuned threshold is tuned on: a scipy law, or a sample of levels."""
+    options, posts = lesson.options, [post for _, post in lesson.posts]
+
+    # 1. Take out the calendar's cycles, if every sample has dates.
+    timing, pre = lesson.timing, lesson.pre
+    dated = not any(np.isnan(post.clock[:, LOCAL]).all() for post in posts)
+    if options.finds_cycles and dated and law is None:
+        timing, pre = with_calendar(timing, pre)
+    posts = [timing.less_cycles(post) for post in posts]
+
+    # 2. Learn a filter. A cycle costs each recording a period, and half of a sample must be left.
+    longest = min([len(post) / post.recordings / 2 for post in posts], default=np.inf)
+    held = held_for(pre) if options.chooses_block else 1
+    used = learn_filter(pre, replace(options, block=held) if held > 1 else options, longest)
+    choice = "Each reading is held for that many." * (held > 1)
+    in_time = lesson.several or is_time_series(lesson.pre)
+
+    # 3. Share out the false alarms: some to any level watches, and the rest equally among the
+    # samples, which get half of it if there are other changes to watch for.
+    viewed = pre.rows.shape[1] > 1 and options.view not in (None, False)
+    guarded = options.proves_threshold and (viewed or bool(timing.cycles) or not used.idle)
+    rest = 1 - constants.LEVEL_SHARE * (guarded or bool(lesson.changes))
+    arl = options.arl / rest * (2 if posts and lesson.changes else 1)
+
+    # 4. Fit a scenario to each sample, on block means if rows leave too much memory.
+    def fit_each(tried: Filter) -> list[Scenario]:
+        # A learner carries several climbs from one fit to the next, which needs the closed form.
+        states = STATES if len(posts) == 1 or not options.learn else 0
+        task = Task(options, arl * len(posts) / tried.block, in_time, states)
+        return [_fit_one(lesson, k, pre, post, tried, task, law) for k, post in enumerate(posts)]
+
+    scenarios = fit_each(used)
+    memory = max([scenario.check.memory for scenario in scenarios], default=1)
+    averages = options.chooses_block and used.remembering.any() and memory > constants.MEMORY_LEFT
+    if averages and (block := block_for(pre, used, min(map(len, posts)), options.arl)):
+        with contextlib.suppress(ValueError):  # the means may hide the change
+            averaged = fit_each(averaging := learn_filter(pre, replace(options, block=block)))
+            if all(not s.doubtful and s.delay * block < options.arl / 10 for s in averaged):
+                used, scenarios = averaging, averaged
+                choice = "Row by row, no autoregression could remove the memory."
+
+    # 5. Fit the bank: the made-up changes, and the level watches.
+    filtered, guards = used.apply_to_sample(pre), plan_guards(lesson, used) if guarded else []
+    task = Task(options, arl / used.block, in_time)
+    level_arl = options.arl / constants.LEVEL_SHARE
+    bank = fit_bank(lesson, used, filtered, guards, task, level_arl)
+
+    # 6. Say what cannot be promised.
+    described = float(options.arl), options.tuning, options.automatic_radius, lesson.names
+    model = Model(*described, used, lesson.labels, scenarios, bank, timing, choice=choice)
+    return replace(model, warnings=against_the_promise(model, lesson, filtered))
+
+
+def _fit_one(
+    lesson: Lesson, k: int, pre: Sample, post: Sample, used: Filter, task: Task, law: Any
+) -> Scenario:
+    """The scenario for sample number k."""
+
+    def filtered(sample: Sample, name: str) -> Sample:
+        if not len(rows := used.apply_to_sample(sample).complete()):
+            raise ValueError(f"{name} needs {used.warm_up + used.block} consecutive complete rows")
+        return rows
+
+    try:
+        x, y = filtered(pre, "pre"), filtered(post, lesson.posts[k][0])
+        law = filtered(law, "the threshold sample").rows if isinstance(law, Sample) else law
+        # Differences remove a move of a wandering column's level, and show only the jump.
+        moves = np.nanmedian(post.rows, axis=0) - np.nanmedian(pre.rows, axis=0)
+        moved = used.differenced & (np.abs(moves) > 1.5 * np.nanstd(tamed(pre.rows), axis=0))
+        with contextlib.suppress(*[OverlapError] * bool(moved.any())):
+            found = fit_scenario(x, y, task, law, lesson.names)
+            # A weak change in other columns must not be put down to one that merely wandered.
+            if not (found.doubtful and moved.all()):
+                return found
+        jump = 2 * np.sign(moves) * used.reaches * moved
+        return replace(
+            fit_scenario(x, x.with_rows(x.rows + jump), task, law, lesson.names), jump=jump
         )
-    return bank
+    except ValueError as error:
+        if lesson.labels is None:
+            raise
+        raise ValueError(Message(f"scenario {lesson.labels[k]!r}: ", error)) from None

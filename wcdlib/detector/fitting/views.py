@@ -4,50 +4,14 @@ A view flatters the rows that it learned from. So the balls are centred on value
 stretches of rows that were held out.
 """
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from sklearn.base import clone
 
-from wcdlib.detector.fitting.gaussian_view import GaussianView, fit_gaussian_view
+from wcdlib.detector.constants import FEWEST_ROWS, MOST_ROWS
+from wcdlib.detector.fitting.gaussian_view import fit_gaussian_view
 from wcdlib.detector.inputs.sample import Sample
-
-MIN_ROWS = 10
-MAX_COLUMNS = 500
-MOST_ROWS = 20_000  # that a Gaussian view learns from; more would not improve it
-
-
-@dataclass(frozen=True)
-class EstimatorView:
-    """The output of the user's fitted classifier, transformer or regressor."""
-
-    estimator: Any
-    names: list[str] | None
-    rises_with_change: ClassVar[bool] = False
-
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        given = _named(rows, self.names)
-        if hasattr(self.estimator, "decision_function"):
-            out = self.estimator.decision_function(given)
-        elif hasattr(self.estimator, "predict_proba"):
-            out = self.estimator.predict_proba(given)[:, 1]
-        elif hasattr(self.estimator, "transform"):
-            out = self.estimator.transform(given)
-        else:
-            out = self.estimator.predict(given)
-        out = np.asarray(out, float).reshape(len(rows), -1)
-        if not np.isfinite(out).all():
-            raise ValueError(f"the view {self.estimator!r} returned NaN or infinity")
-        return out
-
-
-View = GaussianView | EstimatorView
-
-
-def _named(rows: np.ndarray, names: list[str] | None) -> Any:
-    return pd.DataFrame(rows, columns=names) if names else rows
+from wcdlib.detector.monitoring.views import EstimatorView, GaussianView, View, named
 
 
 def reduce_columns(
@@ -72,18 +36,10 @@ def reduce_columns(
     return columns, *_cross_fit(pre, post)
 
 
-def refuse_many_columns(width: int) -> None:
-    if width > MAX_COLUMNS:
-        raise ValueError(
-            f"{width:,} columns is above the default view's limit of {MAX_COLUMNS}; "
-            "pass fewer, or an estimator as view (a single stream has shape (n,), not (1, n))"
-        )
-
-
 def _refuse_few_rows(pre: Sample, post: Sample) -> None:
-    if min(len(pre), len(post)) < MIN_ROWS:
+    if min(len(pre), len(post)) < FEWEST_ROWS:
         raise ValueError(
-            f"learning a view needs at least {MIN_ROWS} complete rows a side, not "
+            f"learning a view needs at least {FEWEST_ROWS} complete rows a side, not "
             f"{len(pre)} and {len(post)}; record more, or pass view=None with a radius"
         )
 
@@ -116,20 +72,19 @@ def _learn_with_estimator(
     pre: Sample, post: Sample, estimator: Any, names: list[str] | None
 ) -> tuple[View, Sample, Sample]:
     """Fit on half of each sample and hold out the rest, since two fits need not share a scale."""
-    pre_first, post_first = (
-        np.arange(len(s)) < len(s) / 2 if s.in_order else np.arange(len(s)) % 2 == 0
-        for s in (pre, post)
-    )
+    pre_first, post_first = (np.arange(len(each)) < len(each) / 2 for each in (pre, post))
     rows = np.concatenate([pre.rows[pre_first], post.rows[post_first]])
     labels = np.repeat([0, 1], [pre_first.sum(), post_first.sum()])
     model = _seeded(estimator)
-    model.fit(_named(rows, names), labels)
+    model.fit(named(rows, names), labels)
     view, x, y = EstimatorView(model, names), pre.only(~pre_first), post.only(~post_first)
     return view, x.with_rows(view(x.rows)), y.with_rows(view(y.rows))
 
 
 def _seeded(estimator: Any) -> Any:
     """A copy in which every estimator and splitter that lacked a seed has one."""
+    from sklearn.base import clone  # slow to load, and the default view does without it
+
     model = clone(estimator)
     for part in (model, *model.get_params().values()):
         if getattr(part, "random_state", 0) is None:

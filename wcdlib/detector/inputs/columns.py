@@ -8,6 +8,7 @@ import pandas as pd
 
 from wcdlib.support.checks import as_rows
 from wcdlib.support.frames import as_pandas
+from wcdlib.support.text import find_name
 
 
 def column_names(data: Any) -> list[str] | None:
@@ -60,24 +61,12 @@ def one_observation(x: Any, names: list[str] | None, width: int) -> np.ndarray:
     return rows.reshape(1, width)
 
 
-def places_of(column: str, given: list[str]) -> list[int]:
-    """Where a name stands: exactly, or failing that in any letter case and spacing."""
-
-    def plain(text: str) -> str:
-        return "".join(text.split()).casefold()
-
-    found = [i for i, other in enumerate(given) if other == column]
-    return found or [i for i, other in enumerate(given) if plain(other) == plain(column)]
-
-
 def _places(given: list[str], wanted: list[str], name: str) -> list[int]:
-    places = []
-    for column in wanted:
-        found = places_of(column, given)
-        if len(found) != 1 or found[0] in places:
+    found = [find_name(column, given) for column in wanted]
+    for k, match in enumerate(found):
+        if match is None or match in found[:k]:
             raise ValueError(
-                f"{name} lacks the column {column!r}: its {len(given)} column(s) are {given}, "
+                f"{name} lacks the column {wanted[k]!r}: its {len(given)} column(s) are {given}, "
                 f"and the pre-change sample's {len(wanted)} are {wanted}"
             )
-        places.append(found[0])
-    return places
+    return [given.index(str(match)) for match in found]

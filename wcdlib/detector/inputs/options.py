@@ -23,6 +23,7 @@ class Options:
     autoregression: Any
     block: int | None
     period: Any
+    learn: bool = False
 
     def __post_init__(self) -> None:
         as_arl(self.arl)
@@ -40,6 +41,13 @@ class Options:
             as_positive(self.threshold, "threshold")
         if not (self.view in (None, False, "auto") or hasattr(self.view, "fit")):
             raise ValueError(f'view must be "auto", None or an estimator, not {self.view!r}')
+        if not isinstance(self.learn, bool | np.bool_):
+            raise ValueError(f"learn must be True or False, not {self.learn!r}")
+        if self.learn and self.tuning == "tuned":
+            raise ValueError(
+                "learn=True fits again as the record grows, so a threshold cannot be tuned on a "
+                'fixed law or sample; pass threshold="auto", "log" or a number'
+            )
         self._check_filter()
 
     def _check_filter(self) -> None:
@@ -74,6 +82,19 @@ class Options:
     def may_raise_threshold(self) -> bool:
         """Only the default threshold is raised for memory or after the replay."""
         return self.tuning == "proven" and self.allows_for_memory
+
+    @property
+    def proves_threshold(self) -> bool:
+        return self.tuning in ("proven", "log") and self.method == "dual"
+
+    @property
+    def chooses_block(self) -> bool:
+        defaults = self.autoregression is None and self.block is None and not self.period
+        return defaults and self.default_radius and self.tuning == "proven"
+
+    @property
+    def finds_cycles(self) -> bool:
+        return self.autoregression is None and self.period is None
 
     @property
     def tuning(self) -> str:

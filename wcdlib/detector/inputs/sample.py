@@ -1,29 +1,37 @@
 """A training sample: the rows of one or more recordings, each in its own order of time."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from wcdlib.detector.constants import FOLDS, WILD
+from wcdlib.detector.inputs.clock import PASSED, no_clock, read_clock
 from wcdlib.detector.inputs.columns import match_columns, shown_names
 from wcdlib.doubts import find_doubts, gap_positions
 from wcdlib.support.frames import as_pandas
 
-FOLDS = 5
-
 
 @dataclass(frozen=True)
 class Sample:
-    """`recording` numbers each row's recording, rising from 0. A long gap starts a new one.
+    """`rows` has shape (n, columns), with NaN where a value is missing.
 
-    `in_order` is false if the rows were sorted by value, so that their order says nothing of time.
+    recording: each row's recording, rising from 0. A long gap in time starts a new one.
+    clock: each row's time, as `inputs.clock` describes.
+    in_order: false if the rows came sorted by value, and were shuffled.
     """
 
     rows: np.ndarray
     recording: np.ndarray
+    clock: np.ndarray
     in_order: bool = True
+
+    @classmethod
+    def of(cls, *recordings: Any) -> "Sample":
+        """Recordings with no times, each of shape (n,) or (n, columns)."""
+        pieces = [np.asarray(rows, float).reshape(len(rows), -1) for rows in recordings]
+        numbers = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
+        return cls(np.concatenate(pieces), numbers, no_clock(len(numbers)))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -43,22 +51,26 @@ class Sample:
 
     def with_rows(self, rows: np.ndarray) -> "Sample":
         """The same recordings, with other values for each row."""
-        return replace(self, rows=rows.reshape(len(self), -1))
+        return replace(self, rows=rows if rows.ndim == 2 else rows[:, None])
 
     def only(self, kept: Any) -> "Sample":
-        recording = np.unique(self.recording[kept], return_inverse=True)[1]
-        return Sample(self.rows[kept], recording, self.in_order)
+        old = self.recording[kept]
+        recording = np.cumsum(np.diff(old, prepend=old[:1]) > 0)
+        return Sample(self.rows[kept], recording, self.clock[kept], self.in_order)
 
     def complete(self) -> "Sample":
-        return self.only(~np.isnan(self.rows).any(axis=1))
+        missing = np.isnan(self.rows).any(axis=1)
+        return self.only(~missing) if missing.any() else self
+
+    def column(self, c: int) -> "Sample":
+        """One column, without the rows in which it is missing."""
+        return self.with_rows(self.rows[:, c]).complete()
 
     def folds(self) -> np.ndarray:
         """Number the rows by contiguous stretch, keeping recordings whole where there are enough.
 
         Neighbours in time resemble each other, so a random split would flatter whatever is learned.
         """
-        if not self.in_order:
-            return np.arange(len(self)) % FOLDS
         lengths = np.bincount(self.recording)
         if len(lengths) < 3 or lengths.max() > len(self) / 2:
             return np.arange(len(self)) * FOLDS // len(self)
@@ -80,52 +92,52 @@ def read_sample(
 ) -> tuple[Sample, list[str]]:
     """The user's recordings as a sample, and the doubts that they raise."""
     recordings = as_recordings(data)
-    pieces, doubts, timed = [], [], False
+    pieces, clocks, doubts = [], [], []
     for number, recording in enumerate(recordings):
         called = f"{name}[{number}]" if len(recordings) > 1 else name
-        rows, index = match_columns(recording, called, names, width), getattr(recording, "index", 0)
-        index = index if isinstance(index, pd.Index) else None
+        rows = match_columns(recording, called, names, width)
+        index = recording.index if hasattr(recording, "iloc") else None
         doubts += find_doubts(rows, shown_names(names, width), index, called)
         pieces += [piece for piece in np.split(rows, gap_positions(index)) if len(piece)]
-        timed |= isinstance(index, pd.DatetimeIndex) and index.is_monotonic_increasing
-    rows = np.concatenate(pieces) if pieces else np.zeros((0, width))
-    _warn_of_missing(rows, name)
-    numbers = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
-    return Sample(rows, numbers, timed or not _is_sorted(rows)), doubts
-
-
-def _is_sorted(rows: np.ndarray) -> bool:
-    """Whether some column was sorted by value. A counter rises too, but at an even pace."""
-    rows = rows[~np.isnan(rows).any(axis=1)]
-    steps = np.diff(rows, axis=0)
-    monotone = rows[:, (steps >= 0).all(axis=0) ^ (steps <= 0).all(axis=0)]
-    if rows.shape[1] == 1 or not monotone.size:
-        return bool(monotone.size)
-    # The middle half of a counter covers half of its range; that of a sorted sample far less.
-    middle_half = np.ptp(np.quantile(monotone, [0.25, 0.75], axis=0), axis=0)
-    share = middle_half / np.ptp(monotone, axis=0)
-    return bool(((share > 0) & (share < 0.35)).any())
-
-
-def _warn_of_missing(rows: np.ndarray, name: str) -> None:
-    """Refuse a training sample with no complete row, and count the rows that will be dropped."""
-    missing = int(np.isnan(rows).any(axis=1).sum())
-    if missing == len(rows) or rows.size == 0:
-        cause = "has no row without a missing value (NaN)" if missing else "is empty"
+        clocks.append(read_clock(index, len(rows)))
+    if all(np.isnan(piece).all() for piece in pieces):
+        cause = "has no row without a missing value (NaN)" if pieces else "is empty"
         raise ValueError(f"{name} {cause}; it needs at least one complete observation")
-    if missing:
-        warnings.warn(
-            f"dropped {missing} of the {len(rows)} rows of {name} for missing values (NaN)",
-            stacklevel=5,
-        )
+    sample = replace(Sample.of(*pieces), clock=np.concatenate(clocks))
+    timed = (np.diff(sample.clock[:, PASSED]) > 0).mean() > 0.9 if len(sample) > 1 else False
+    if timed or not _is_sorted(sample):
+        return sample, doubts
+    # Sorted rows would pass for a slow drift. Shuffled, they are what they stand for: independent.
+    shuffled = np.random.default_rng(0).permutation(sample.rows)
+    return replace(Sample.of(shuffled), in_order=False), doubts
 
 
-def fences(values: np.ndarray, reach: float = 3.0) -> tuple[Any, Any]:
-    """Limits for each column that only a wild value passes, `reach` central ranges out.
+def _is_sorted(sample: Sample) -> bool:
+    """Whether some column was sorted by value, but for a few rows.
 
-    The central range holds 80% of the values. For Gaussian ones, a reach of 3 is nine deviations.
+    A counter rises too, but in steps of much the same size. Between sorted values, the smallest
+    third of the steps are under half of the mean, and between tied ones they are zero.
     """
-    low, high = np.nanquantile(values, [0.1, 0.9], axis=0)
-    least, most = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    for steps in np.diff(sample.complete().rows, axis=0).T:
+        forward = steps if (steps > 0).sum() >= (steps < 0).sum() else -steps
+        rises, falls = (forward > 0).sum(), (forward < 0).sum()
+        one_way = rises > 2 * falls and falls <= len(steps) // 20 and falls <= 2
+        # One rise is a switch that was thrown, unless there is nothing else to go by.
+        if one_way and (rises > 1 or sample.rows.shape[1] == 1):
+            onward = forward[forward >= 0]
+            if np.quantile(onward, 1 / 3) < 0.6 * onward.mean():
+                return True
+    return False
+
+
+def fences(values: np.ndarray, reach: float = WILD) -> tuple[Any, Any]:
+    """Limits for each column that only a wild value passes, `reach` central ranges out."""
+    quantile = np.nanquantile if np.isnan(values).any() else np.quantile
+    least, low, high, most = quantile(values, [0, 0.1, 0.9, 1], axis=0)
     room = reach * np.where(high > low, high - low, most - least)
     return low - room, high + room
+
+
+def tamed(values: np.ndarray) -> np.ndarray:
+    """The values, with wild ones moved to the fences."""
+    return values.clip(*fences(values))

@@ -2,13 +2,14 @@
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from wcdlib.detector.inputs.columns import places_of, shown_names
+from wcdlib.detector.inputs.columns import shown_names
 from wcdlib.support.checks import as_positive
+from wcdlib.support.text import find_name
 
 KINDS = ("up", "down", "wider", "narrower", "shape", "relation")
 WORDS = {
@@ -28,6 +29,9 @@ class Change:
     kinds: tuple[str, ...]
     size: float | None
     columns: list[int]
+
+    def only_shifts(self) -> "Change":
+        return replace(self, kinds=tuple(kind for kind in self.kinds if kind in WORDS["shift"]))
 
 
 def read_changes(given: Any, names: list[str] | None, width: int) -> list[Change]:
@@ -74,12 +78,12 @@ def _columns(given: Any, names: list[str] | None, width: int) -> list[int]:
         return list(range(width))
     known, found = shown_names(names, width), []
     for column in list(given) if np.ndim(given) else [given]:
-        places = places_of(str(column), known)
-        if not places and isinstance(column, numbers.Integral) and 0 <= int(column) < width:
-            places = [int(column)]
-        if len(places) != 1:
+        if match := find_name(str(column), known):
+            found.append(known.index(match))
+        elif isinstance(column, numbers.Integral) and 0 <= int(column) < width:
+            found.append(int(column))
+        else:
             raise ValueError(f"change names the column {column!r}, but pre has only {known}")
-        found += places
     if not found:
         raise ValueError("change lists no columns; leave 'columns' out to watch them all")
     return list(dict.fromkeys(found))

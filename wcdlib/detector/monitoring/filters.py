@@ -8,9 +8,8 @@ import numpy as np
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.support.compiling import compiled
 
-ROUNDING = 1e-12  # of a column's size: thousands of times the last digit of a float
 # The places in a column's row of settings, which end with its weights.
-BLOCK, MENDS_GAPS, CENTRE, PERIOD, SWING, REACH, ORDER, WEIGHTS = range(8)
+BLOCK, MENDS_GAPS, CENTRE, PERIOD, SWING, REACH, SPARSE, ORDER, WEIGHTS = range(9)
 # The places in a column's row of the state, which ends with its recent values and its last cycle.
 TICK, BLOCK_SUM, BLOCK_COUNT, PHASE, CYCLE_SUM, CYCLE_COUNT, OWED, RECENT = range(8)
 
@@ -27,6 +26,7 @@ class Filter:
 
     Steps 2 and 3 remember a value as at most `swings` and `reaches` from what they expected, or in
     full where these are 0. A wild reading then leaves no echo, and a real jump shows for longer.
+    `sparse` is 1 for a column that reports on few of the rows, whose past is its own readings.
     `mends_gaps` is false for detectors saved in format 1, which keep their way with missing rows.
     """
 
@@ -36,14 +36,15 @@ class Filter:
     periods: np.ndarray
     swings: np.ndarray
     reaches: np.ndarray
+    sparse: np.ndarray
     mends_gaps: bool = True
 
     @classmethod
     def plain(cls, block: int, centre: np.ndarray) -> "Filter":
         """Block means and nothing else."""
-        width = len(centre)
-        zeros = np.zeros(width)
-        return cls(block, centre, np.zeros((0, width)), np.zeros(width, np.int64), zeros, zeros)
+        zeros = np.zeros(len(centre))
+        weights, periods = np.zeros((0, len(centre))), zeros.astype(np.int64)
+        return cls(block, centre, weights, periods, zeros, zeros, zeros)
 
     @property
     def order(self) -> int:
@@ -73,6 +74,11 @@ class Filter:
         return self.block == 1 and self.order == 0 and not self.periods.any()
 
     @property
+    def longest_cycle(self) -> int:
+        """In rows, or those of a block if there is none."""
+        return max(int(self.periods.max()), 1) * self.block
+
+    @property
     def warm_up(self) -> int:
         """How many rows go unscored at the start of a stream."""
         return int((self.periods + self.orders).max()) * self.block
@@ -81,11 +87,9 @@ class Filter:
     def settings(self) -> np.ndarray:
         """Every number in one array, since each argument slows a compiled call."""
         swings, reaches = (np.where(x > 0, x, np.inf) for x in (self.swings, self.reaches))
-        shared = np.tile([self.block, self.mends_gaps], (len(self.centre), 1))
-        table = np.c_[
-            shared, self.centre, self.periods, swings, reaches, self.orders, self.weights.T
-        ]
-        return np.ascontiguousarray(table, float)
+        centre = self.centre * (not self.idle)
+        each = self.block, self.mends_gaps, centre, self.periods, swings, reaches, self.sparse
+        return np.column_stack(np.broadcast_arrays(*each, self.orders, *self.weights)).astype(float)
 
     def without_autoregression(self, columns: np.ndarray) -> "Filter":
         weights = np.where(columns, 0.0, self.weights)
@@ -111,22 +115,16 @@ class Filter:
         if self.idle:
             return sample
         values = np.concatenate([self.apply(rows, self.no_past()) for rows in sample.pieces()])
-        # Where the filter predicts a column exactly, as it does a counter, only rounding is left.
-        spread = np.fmax.reduce(values) - np.fmin.reduce(values)
-        rounding = ROUNDING * np.fmax.reduce(np.abs(sample.rows))
-        for c in np.flatnonzero((spread > 0) & (spread <= rounding)):
-            level = np.nanmean(values[:, c])
-            values[~np.isnan(values[:, c]), c] = float(f"{level:.6g}") * (abs(level) > rounding[c])
         return sample.with_rows(values).only(~np.isnan(values).all(axis=1))
 
 
-@compiled
+@compiled(_nrt=False)
 def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> None:
-    """Overwrite the rows by their filtered values."""
+    """Overwrite the first columns of `rows`, one for each row of `settings`, by filtered values."""
     block, mends_gaps = settings[0, BLOCK], settings[0, MENDS_GAPS] > 0
     cycle = RECENT + settings.shape[1] - WEIGHTS
     for t in range(rows.shape[0]):
-        for c in range(rows.shape[1]):
+        for c in range(len(settings)):
             x = rows[t, c] - settings[c, CENTRE]
             if block > 1:
                 if not np.isnan(x):
@@ -158,7 +156,7 @@ def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> Non
                 x += level - before
 
             order = int(settings[c, ORDER])
-            if order > 0:
+            if order > 0 and not (np.isnan(x) and settings[c, SPARSE] > 0):
                 expected = 0.0
                 for k in range(order):
                     expected += settings[c, WEIGHTS + k] * state[c, RECENT + k]
@@ -175,8 +173,3 @@ def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> Non
                     x, reach = x - expected, settings[c, REACH]
                     state[c, RECENT] = expected + min(max(x, -reach), reach)
             rows[t, c] = x
-
-
-def block_means(rows: np.ndarray, block: int) -> np.ndarray:
-    """The mean of each whole block of complete rows."""
-    return rows[: len(rows) // block * block].reshape(-1, block, rows.shape[1]).mean(axis=1)

@@ -1,56 +1,69 @@
 """Reading a stream one observation at a time, for `RobustCusum.update`."""
 
+import copy
 import warnings
-from bisect import bisect
-from collections.abc import Callable
-from math import log
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from wcdlib.detector.inputs.clock import no_clock, read_time
 from wcdlib.detector.inputs.columns import one_observation
 from wcdlib.detector.model import Model
-from wcdlib.detector.monitoring.monitor import Monitor, cusum_of_place, fresh_state
-from wcdlib.dual_score import LineScore
+from wcdlib.detector.monitoring.run import Run
+from wcdlib.detector.monitoring.sheet import Sheet
+from wcdlib.support.compiling import bound
 
-HUGE = 1e300  # comparing with it rules out NaN and infinity at once
 _NUMBERS = (float, int, np.floating, np.integer)
 
 
 class Live:
-    """A monitor of one row. `read(x)` says whether x raises an alarm, and `latest` names it."""
+    """A sheet of one row. `run` is None until the first row, and `latest` names the last alarm."""
 
-    def __init__(
-        self,
-        model: Model,
-        past: np.ndarray | None = None,
-        state: np.ndarray | None = None,
-        latest: str | int | None = None,
-    ) -> None:
-        self.past = model.filter.no_past() if past is None else past
-        self.state = fresh_state(model) if state is None else state
-        self.model, self.latest, self._warned = model, latest, False
-        self._monitor = Monitor(model, 1, self.past, self.state)
-        self._row, self._shape = self._monitor.rows[0], (model.width,)
+    def __init__(self, model: Model, run: Run | None = None, latest: Any = None) -> None:
+        self.model, self._run, self.latest = model, run, latest
         self._by_name = itemgetter(*model.names) if model.names else None
-        self._names, self._cusums = model.alarm_names(), cusum_of_place(model)
-        self.read: Callable[[Any], bool] = self._number_reader() or self._read_row
+        self._width, self._warned, self._plain = model.width, False, False
+        self._sheet: Sheet | None = None
+        # A learner is handed plain, quiet rows in bulk, once it has no more `_room` for them.
+        self._unkept, self._room = bytearray(), 0
+
+    @property
+    def run(self) -> Run | None:
+        if self._unkept and self._run and self._run.learner:
+            levels = np.frombuffer(bytes(self._unkept)).reshape(-1, self._width)
+            self._run.learner.record.add(levels, no_clock(len(levels)))
+            self._unkept.clear()
+        return self._run
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The buffers share memory with each other, which a copy would not keep.
-        return Live, (self.model, self.past, self.state, self.latest)
+        return _revived, (self.model, self.run, self.latest)
 
-    def _read_row(self, x: Any) -> bool:
-        if not self._fill_quickly(x):
-            self._fill_with_checks(x)
-        if not self._monitor.run():
-            return False
-        self.latest = self._names[self._cusums[self._monitor.alarms[0, 1]]]
-        return True
+    def read(self, x: Any, time: Any) -> bool:
+        """Whether x raises an alarm."""
+        # Nearly every row is plain, finite numbers, which need no more ado than this.
+        if time is not None or not self._plain:
+            self._fill_with_checks(x, time)
+        elif type(x) is float and self._width == 1 and -1e300 < x < 1e300:
+            self._cells[0] = x
+        elif not self._fill_quickly(x):
+            self._fill_with_checks(x, time)
+        for step in self._steps:
+            alarms = step()
+        if alarms:
+            self.latest = self._names[self._alarms[0, 1]]
+        if self._room > 1 and not alarms and time is None:
+            self._unkept += self._cells
+            self._room -= 1
+        elif self._room:
+            run = self.run
+            assert run and run.learner
+            clock = no_clock(1) if time is None else self._clock
+            run.learner.keep(self._levels[None], clock, self._alarms[:alarms])
+            self._bind(run)
+        return alarms > 0
 
     def _fill_quickly(self, x: Any) -> bool:
-        """Take a row of plain, finite numbers, which is nearly every row, without more ado."""
         kind = type(x)
         try:
             if kind is np.ndarray:
@@ -61,58 +74,50 @@ class Live:
                 values = x
             else:
                 values = [x] if isinstance(x, _NUMBERS) else []
-            if len(values) != len(self._row) or not -HUGE < sum(values) < HUGE:
+            if len(values) != self._width or not -1e300 < sum(values) < 1e300:
                 return False
-            self._row[:] = x
+            self._levels[:] = x
         except (KeyError, TypeError, ValueError):
             return False
         return True
 
-    def _fill_with_checks(self, x: Any) -> None:
-        row = one_observation(x, self.model.names, self.model.width)
-        if not self._warned and self.model.missing(row)[0]:
+    def _fill_with_checks(self, x: Any, time: Any) -> None:
+        row = one_observation(x, self.model.names, self._width)
+        clock = no_clock(1) if time is None else read_time(time)
+        run = self._run = self.run or Run.start(self.model, clock)
+        timing = run.model.timing
+        if time is None and timing.cycles:
+            raise ValueError(
+                "earlier rows came with a time, so pass time= now too, or call reset()"
+            )
+        if not self._warned and np.isnan(row[0, run.model.used]).any():
             warnings.warn(
                 "skipped an observation with a missing value (NaN); "
                 "later ones are skipped without a warning",
                 stacklevel=4,
             )
             self._warned = True
-        self._row[:] = row[0]
+        if len(run.gaps(clock)):
+            run.cross_gap()
+        sheet = self._sheet or self._bind(run)
+        sheet.fill(timing.levels(row, clock, run.readings), clock)
+        self._clock = clock
 
-    def _number_reader(self) -> Callable[[Any], bool] | None:
-        """For one column and one score on the line, plain Python beats any compiled call."""
-        model = self.model
-        if model.width > 1 or not model.single:
-            return None
-        scenario = model.scenarios[0]
-        if scenario.view or not isinstance(scenario.score, LineScore):
-            return None
-        knots, pieces = scenario.score.knots.tolist(), scenario.score.pieces.tolist()
-        threshold, read_row = scenario.threshold, self._read_row
-        row, state = self._row.data, self.state[0].data  # these index faster than arrays do
-        run_filter = None if model.filter.idle else self._monitor.steps[0]
+    def _bind(self, run: Run) -> Sheet:
+        """Fix each step's arguments, once for each model, so that a call need not inspect them."""
+        before = run.state
+        run.review()
+        self._room = run.learner.record.room if run.learner else 0
+        if self._sheet is None or run.state is not before:
+            sheet = self._sheet = Sheet(run.model, 1)
+            self._steps = [bound(*step) for step in sheet.steps(run.state, 1)]
+            self._levels, self._alarms = sheet.levels[0], sheet.alarms
+            self._cells = self._levels.data  # this indexes faster than an array does
+            self._names = run.model.alarm_names()
+            self._plain = not (len(run.model.timing.counters) or run.model.timing.cycles)
+        return self._sheet
 
-        def read(x: Any) -> bool:
-            if type(x) is not float:
-                if not isinstance(x, _NUMBERS):
-                    return read_row(x)
-                x = float(x)
-            if not -1e300 < x < 1e300:  # HUGE, written out since a literal is quicker
-                return read_row(x)
-            if run_filter:
-                row[0] = x
-                run_filter()
-                x = row[0]
-                if x != x:
-                    return False
-            left, ratio, slope = pieces[bisect(knots, x)]
-            statistic, before = log(ratio + slope * (x - left)), state[0]
-            if before > 0.0:
-                statistic += before
-            if statistic >= threshold:
-                state[0] = 0.0
-                return True
-            state[0] = statistic
-            return False
 
-        return read
+def _revived(*parts: Any) -> Live:
+    """Unpickled arrays may be read-only, and the compiled steps take only writable ones."""
+    return Live(*copy.deepcopy(parts))

@@ -5,11 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from wcdlib.detector.inputs.sample import Sample, fences
+from wcdlib.detector.inputs.sample import fences
 from wcdlib.support.compiling import compiled
-
-ROWS_PER_COLUMN = 3  # with fewer, the correlations are mostly noise
-RIDGE = 1e-4  # keeps columns that all but repeat each other from dividing by zero
 
 
 @dataclass(frozen=True)
@@ -35,13 +32,20 @@ class Relations:
         tame = tame[ordinary] if ordinary.mean() > 0.9 else tame
         unit = np.where(tame.std(axis=0) > 0, tame.std(axis=0), 1.0)
         standard = (tame - tame.mean(axis=0)) / unit
-        correlation = standard.T @ standard / len(tame) + RIDGE * np.eye(len(columns))
+        # The ridge keeps columns that all but repeat each other from dividing by zero.
+        correlation = standard.T @ standard / len(tame) + 1e-4 * np.eye(len(columns))
         precision = np.linalg.inv(correlation) / np.outer(unit, unit)
         return cls(columns, low, high, tame.mean(axis=0), precision)
 
     @property
     def width(self) -> int:
         return len(self.columns) + 1
+
+    @property
+    def steepest(self) -> np.ndarray:
+        """The most that each derived column moves when a row moves a Euclidean distance of 1."""
+        surprises = np.linalg.norm(self.precision, axis=1) / np.diag(self.precision)
+        return np.r_[surprises, np.sqrt(np.linalg.eigvalsh(self.precision)[-1])]
 
     @cached_property
     def table(self) -> np.ndarray:
@@ -59,7 +63,7 @@ class Relations:
         return out
 
 
-@compiled(fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"}, _nrt=False)
 def run_relations(
     rows: np.ndarray,
     columns: np.ndarray,
@@ -81,23 +85,3 @@ def run_relations(
             out[t, first + i] = pull / table[3, i]
             squared_distance += pull * z[i]
         out[t, first + len(z)] = np.sqrt(abs(squared_distance))
-
-
-def learn_relations(
-    pre: Sample, columns: np.ndarray
-) -> tuple[Relations, Sample, np.ndarray] | None:
-    """The relations, their derived columns on held-out stretches, and each column's share
-    of variance that the others explain. None if there are too few columns or complete rows.
-    """
-    pre = pre.only(~np.isnan(pre.rows[:, columns]).any(axis=1))
-    if len(columns) < 2 or len(pre) < max(ROWS_PER_COLUMN * len(columns), 20):
-        return None
-    folds, derived = pre.folds(), np.empty((len(pre), len(columns) + 1))
-    for fold in np.unique(folds):
-        held = folds == fold
-        derived[held] = Relations.fit(pre.rows[~held], columns)(pre.rows[held])
-    relations = Relations.fit(pre.rows, columns)
-    # Mean absolute sizes, since one wild value would outweigh the rest in a variance.
-    own = np.abs(pre.rows[:, columns].clip(relations.low, relations.high) - relations.centre)
-    left = (np.abs(derived[:, :-1]).mean(axis=0) / own.mean(axis=0).clip(1e-300)) ** 2
-    return relations, pre.with_rows(derived), 1 - left

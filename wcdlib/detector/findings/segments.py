@@ -1,0 +1,112 @@
+"""Where one column's level or spread steps: moving sums on many scales (multiscale MOSUM).
+
+At each position, the mean of the next w values is compared with that of the last w. The contrast
+is judged by how large it is in normal running and over the stream, at that same w. So a column
+that wanders or cycles shows a step only when it moves further than it usually does.
+"""
+
+import bisect
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from wcdlib.detector.constants import CLEAR, RARE
+
+MEDIAN_SIZE = 0.6745  # of a standard normal value
+
+
+def running_median(x: np.ndarray) -> np.ndarray:
+    """It passes over one or two wild values, and keeps a step where it is."""
+    return ndimage.median_filter(x, 5, mode="mirror")
+
+
+def local_noise(x: np.ndarray) -> np.ndarray:
+    """About the deviation of the noise near each value. Neither a step nor a spike adds to it."""
+    usual_steps = ndimage.median_filter(np.abs(np.diff(x, prepend=x[0])), 31, mode="mirror")
+    return ndimage.maximum_filter1d(usual_steps, 61)
+
+
+def without_wild(x: np.ndarray, known: int) -> np.ndarray:
+    """No value strays further from its neighbours than the `known` normal ones, or noise, would."""
+    medians = running_median(x)
+    reach = np.maximum(np.quantile(np.abs(x - medians)[:known], 0.995), CLEAR * local_noise(x))
+    return x.clip(medians - reach, medians + reach)
+
+
+def find_spikes(x: np.ndarray, known: int) -> np.ndarray:
+    """The first row of each spike after the `known` normal values.
+
+    A spike stands far from its neighbours, and breaks the record. Where normal running has light
+    tails, one far beyond them need break none, or a first spike would hide the next.
+    """
+    gaps, noise = np.abs(x - running_median(x)), local_noise(x)
+    earlier = pd.Series(x).shift().expanding()
+    high, low, mean, deviation = earlier.max(), earlier.min(), earlier.mean(), earlier.std()
+    record = np.maximum(x - high, low - x) > (high - low) / 20
+    wild = (record & (np.abs(x - mean) > RARE * deviation)).to_numpy() & (gaps > RARE * noise)
+    common, largest = np.quantile(gaps[:known], [0.9, 1])
+    wild |= (gaps * common > largest**2) & (gaps > 2 * CLEAR * noise)
+    rows = known + np.flatnonzero(wild[known:])
+    return rows[np.diff(rows, prepend=-np.inf) > 5]
+
+
+def find_steps(
+    x: np.ndarray, known: int, bar: float, spread: bool = False
+) -> tuple[list[int], dict[int, float]]:
+    """The positions after the `known` normal values at which the mean steps by `bar` errors.
+
+    With `spread`, x holds sizes, whose means are compared by their ratio. Also returns the usual
+    contrast at each scale.
+    """
+    # A floor keeps the ratio of two sizes finite, and a start from 0 keeps the sums precise.
+    x = x + (x[:known].mean() or x.mean() or 1) / 20 if spread else x - x[0]
+    totals, noise = np.r_[0, np.cumsum(x)], None if spread else local_noise(x)
+    steps: list[int] = []
+    usual: dict[int, float] = {}
+    for w in [2**k for k in range(2 + 2 * spread, int(np.log2(max(len(x) / 8, 4))) + 1)]:
+        at = np.arange(w, len(x) - w + 1, w // 4)
+        left, right = totals[at] - totals[at - w], totals[at + w] - totals[at]
+        contrast, normal = np.log(right / left) if spread else (right - left) / w, at + w <= known
+        if len(at) > 41 and not spread:  # a trend or a climb is no step
+            contrast -= ndimage.median_filter(contrast, 41, mode="mirror")
+        sizes = np.abs(contrast)
+        # No contrast is steadier than that of independent rows, or of Gaussian sizes.
+        least = usual.get(w // 2, 1 / np.sqrt(w / 2) if spread else 1e-9 * np.abs(x).max())
+        error = usual[w] = max(_usual_size(sizes, sizes[normal]), least / np.sqrt(2), 1e-300)
+        if noise is not None:  # noisier rows make larger contrasts by chance
+            calm = noise[:known].mean()
+            excess = (noise[at] - calm).clip(0) * (error / calm if calm else np.sqrt(2 / w))
+            error = error + 1.5 * excess  # a half more, as the noise is measured on few rows
+        # A step that a finer scale has found shows at this one too.
+        earlier = np.searchsorted(steps, at + w + 2) - np.searchsorted(steps, at - w - 2)
+        for scores in (contrast / error, -contrast / error):
+            scores = scores + 1e-9 * np.linspace(1, 0, len(at))  # of equal peaks, take the first
+            peaks = (scores > bar) & (scores == ndimage.maximum_filter1d(scores, 11))
+            for k in np.flatnonzero(peaks & ~normal & (earlier == 0)):
+                # Where a cycle has stopped or doubled, large contrasts keep coming.
+                beside = [sizes[max(k - 44, 0) : max(k - 4, 0)], sizes[k + 4 : k + 44]]
+                if all(sizes[k] > CLEAR * np.median(part) for part in beside if len(part) > 8):
+                    bisect.insort(steps, _locate(x, at[k], w, steps, spread))
+    return sorted({max(step, known) for step in steps}), usual
+
+
+def _usual_size(sizes: np.ndarray, normal: np.ndarray) -> float:
+    """The contrast's deviation by chance: the largest that normal rows, or most rows, suggest."""
+    overall = np.median(sizes) / MEDIAN_SIZE * min(len(sizes) / 128, 1) ** 0.5
+    if not len(normal):
+        return float(overall)
+    return float(max(overall, np.sqrt(np.mean(normal**2)), normal.max() / 3.5))
+
+
+def _locate(x: np.ndarray, near: int, w: int, others: list[int], spread: bool) -> int:
+    """The likeliest place of a step within w of `near`, from the rows between its neighbours."""
+    place = bisect.bisect(others, near)
+    low = max([near - 2 * w, 0, *others[max(place - 1, 0) : place]])
+    high = min([near + 2 * w, len(x), *others[place : place + 1]])
+    count, sums = np.arange(1, high - low), np.cumsum(x[low:high] ** (1 + spread))
+    if not len(count):
+        return near
+    parts = (count, sums[:-1] / count), (count[::-1], (sums[-1] - sums[:-1]) / count[::-1])
+    fit = sum(-n * np.log(mean) if spread else n * mean**2 for n, mean in parts)
+    return int(low + 1 + np.argmax(np.where(abs(low + count - near) <= w, fit, -np.inf)))

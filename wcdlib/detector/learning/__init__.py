@@ -1,0 +1,1 @@
+"""Learning from the stream. `learner` decides, `record` keeps the rows, `moves` measures."""

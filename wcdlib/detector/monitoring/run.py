@@ -1,0 +1,145 @@
+"""A model's way through a stream: gaps in time, the steps of the sheet, and learning."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wcdlib.detector.inputs.clock import LOCAL, PASSED
+from wcdlib.detector.learning.learner import Learner
+from wcdlib.detector.model import Model, Scenario, Watch
+from wcdlib.detector.monitoring.sheet import Sheet, State
+from wcdlib.doubts.times import LONG_GAP
+from wcdlib.support.compiling import compiled
+
+
+@dataclass
+class Run:
+    """All that is remembered of a stream so far. `model` is the latest, if there is a `learner`.
+
+    readings: each counter's last reading and its time.
+    clocks: those of the last two rows.
+    """
+
+    model: Model
+    state: State
+    readings: np.ndarray
+    learner: Learner | None = None
+    clocks: np.ndarray = field(default_factory=lambda: np.full((2, 2), np.nan))
+
+    @classmethod
+    def start(cls, model: Model, clock: np.ndarray, learn: bool = True) -> "Run":
+        """`clock` is that of the stream or of its first row, and shows whether it has times."""
+        if model.untimed and np.isnan(clock[:, LOCAL]).all():
+            model = model.untimed
+        learner = Learner.start(model.lesson) if model.lesson and learn else None
+        return cls(model, State.fresh(model), model.timing.no_readings(), learner)
+
+    def gaps(self, clock: np.ndarray) -> np.ndarray:
+        """The rows that come far later than the rows before them, and training, would suggest."""
+        if not self.model.filter.mends_gaps or not clock.strides[0]:  # no clock, or format 1
+            return np.zeros(0, int)
+        clocks = np.vstack([self.clocks, clock])
+        steps, self.clocks = np.diff(clocks[:, PASSED]), clocks[-2:]
+        usual = np.fmax(steps[:-1], self.model.timing.step)
+        return np.flatnonzero((steps[1:] > LONG_GAP * usual) & (usual > 0))
+
+    def cross_gap(self) -> None:
+        self.state.forget_rows(self.model)
+        if self.learner:
+            self.learner.record.mark_join()
+
+    def review(self) -> None:
+        if self.learner and not self.learner.record.room:
+            self.model, self.state = self.learner.review(self.model, self.state)
+
+    def chunks(
+        self, levels: np.ndarray, clock: np.ndarray, gaps: np.ndarray, add_up: bool = True
+    ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """For each chunk of rows: its first position, its statistics or scores, and its alarms."""
+        most = min(max(2**17 // (len(self.model.cusums) + 5 * self.model.width), 64), len(levels))
+        sheet, start = Sheet(self.model, most), 0
+        for end in [*gaps, len(levels)]:
+            while start < end:
+                learner = self.learner
+                sheet = sheet if sheet.model is self.model else Sheet(self.model, most)
+                size = min(most, end - start, learner.record.room if learner else most)
+                before, rows = self.state.copy(), slice(start, start + size)
+                sheet.fill(levels[rows], clock[rows])
+                count = sheet.run(self.state, size, add_up) or 0
+                if learner and count and not learner.alarms and sheet.alarms[0, 0] + 1 < size:
+                    # A first alarm moves the learner's next review, so go back and stop there.
+                    size, self.state = sheet.alarms[0, 0] + 1, before
+                    sheet.fill(levels[rows], clock[rows])
+                    count = sheet.run(self.state, size)
+                yield start, sheet.scores[:size], sheet.alarms[:count]
+                if learner:
+                    learner.keep(sheet.levels[:size], clock[rows][:size], sheet.alarms[:count])
+                    self.review()
+                start += size
+            self.cross_gap()
+
+
+@dataclass(frozen=True)
+class Alarms:
+    """Each alarm's position, the start of its climb, its CUSUM and its name.
+
+    paths: the statistic of each scenario, and then the highest share of its threshold that any
+        watch has reached.
+    adopted: the positions at which a lasting change became the reference.
+    """
+
+    positions: np.ndarray
+    starts: np.ndarray
+    cusums: list[Scenario | Watch]
+    names: list[str | int | None]
+    paths: np.ndarray
+    adopted: list[int]
+
+
+def raise_alarms(run: Run, levels: np.ndarray, clock: np.ndarray, gaps: np.ndarray) -> Alarms:
+    first, model = run.model, None
+    known = len(first.scenarios)
+    paths = np.zeros((len(levels), known + bool(first.watches)))
+    found, cusums, names = [np.zeros((0, 2), np.int64)], [], []
+    adopted: list[int] = []
+    for start, statistics, alarms in run.chunks(levels, clock, gaps):
+        if run.model is not model:
+            model, called = run.model, run.model.alarm_names()
+            seen = known + len(model.watches)
+            inverses = np.r_[np.zeros(known), 1 / model.thresholds[known:seen]]
+            # A learner's thresholds move, so its statistics are shown against the first ones.
+            scaled = first.thresholds[:known] / model.thresholds[:known]
+        rows = slice(start, start + len(statistics))
+        if known:
+            paths[rows, :known] = statistics[:, :known] * scaled
+        if model.watches:
+            highest_share(statistics, inverses, paths[rows, known])
+        if len(alarms):
+            for position, k, _ in alarms[alarms[:, 1] >= seen]:
+                guarded = model.cusums[k].guards
+                paths[start + position, guarded] = first.thresholds[guarded]
+            positions = start + alarms[:, 0]
+            climbs = alarms[:, 2] + model.filter.block - 2
+            found.append(np.column_stack([positions, (positions - climbs).clip(0)]))
+            cusums += [model.cusums[k] for k in alarms[:, 1]]
+            names += [called[k] for k in alarms[:, 1]]
+        if run.learner and run.learner.adoptions > len(adopted):
+            adopted.append(start)
+    positions, starts = np.concatenate(found).T
+    return Alarms(positions, starts, cusums, names, paths, adopted)
+
+
+@compiled
+def highest_share(statistics: np.ndarray, inverses: np.ndarray, out: np.ndarray) -> None:
+    """Write each row's largest statistic times the inverse of its threshold, or 0."""
+    shares = np.empty(len(inverses))
+    # Floats that are not negative sort as their bits do, and integers are searched much faster.
+    bits = shares.view(np.int64)
+    for t in range(len(statistics)):
+        highest = 0
+        for k in range(len(inverses)):
+            shares[k] = statistics[t, k] * inverses[k]
+        for k in range(len(inverses)):
+            highest = bits[k] if bits[k] > highest else highest
+        out[t] = np.int64(highest).view(np.float64)
