@@ -15,6 +15,7 @@ BENCHMARKS = {
     "radius": ("radius_rule", "the choice of the radius rule's constants"),
     "streams": ("streams", "false alarms and delay on streams that are not independent"),
     "nab": ("nab", "real streams with labelled events, beside a simple range rule"),
+    "ablation": ("ablation", "what each of the detector's rules is worth"),
 }
 
 

@@ -185,11 +185,11 @@ class Story:
             return np.nan
         return float(values.mean()) if move.kind in LEVELS else self._deviation(low, high)
 
-    def spikes(self) -> list[Move]:
-        medians = segments.running_median(self.levels)
+    def spikes(self, memory: int) -> list[Move]:
+        medians = segments.running_median(self.levels, segments.NEIGHBOURS)
         return [
             Move(int(self.positions[k]), self.column, "spike", medians[k], self.levels[k])
-            for k in segments.find_spikes(self.levels, self.known)
+            for k in segments.find_spikes(self.levels, self.known, memory)
         ]
 
     def stops(self, rows: int) -> list[Move]:

@@ -165,9 +165,11 @@ class Detection:
         listed: list[tuple[Move, int | None, bool]] = [
             (move, k, back) for k, e in enumerate(self._episodes) for move, back in e.moves
         ]
-        lasting = {(m.column, m.position + near) for m, *_ in listed for near in range(-2, 3)}
+        # The first rows of a brief change stand out from their neighbours too.
+        lasting = {(m.column, m.position + near) for m, *_ in listed for near in range(-2, 16)}
+        memory = max(int(self._model.arl), 1_000)  # chance then breaks a record about once an ARL
         for story in self._stories:
-            spikes = [m for m in story.spikes() if (m.column, m.position) not in lasting]
+            spikes = [m for m in story.spikes(memory) if (m.column, m.position) not in lasting]
             listed += [(move, None, False) for move in spikes + story.stops(len(self.index))]
         names, flat = self._column_names, self.index.to_flat_index()
         rows = [

@@ -13,18 +13,19 @@ from scipy import ndimage
 
 from wcdlib.detector.constants import CLEAR, RARE
 
+NEIGHBOURS = 31  # rows that show the level and the noise around a value
 MEDIAN_SIZE = 0.6745  # of a standard normal value
 
 
-def running_median(x: np.ndarray) -> np.ndarray:
-    """It passes over one or two wild values, and keeps a step where it is."""
-    return ndimage.median_filter(x, 5, mode="mirror")
+def running_median(x: np.ndarray, width: int = 5) -> np.ndarray:
+    """It passes over wild values in under half of its width, and keeps a step where it is."""
+    return ndimage.median_filter(x, width, mode="mirror")
 
 
 def local_noise(x: np.ndarray) -> np.ndarray:
     """About the deviation of the noise near each value. Neither a step nor a spike adds to it."""
-    usual_steps = ndimage.median_filter(np.abs(np.diff(x, prepend=x[0])), 31, mode="mirror")
-    return ndimage.maximum_filter1d(usual_steps, 61)
+    usual_steps = running_median(np.abs(np.diff(x, prepend=x[0])), NEIGHBOURS)
+    return ndimage.maximum_filter1d(usual_steps, 2 * NEIGHBOURS)
 
 
 def without_wild(x: np.ndarray, known: int) -> np.ndarray:
@@ -34,19 +35,21 @@ def without_wild(x: np.ndarray, known: int) -> np.ndarray:
     return x.clip(medians - reach, medians + reach)
 
 
-def find_spikes(x: np.ndarray, known: int) -> np.ndarray:
+def find_spikes(x: np.ndarray, known: int, memory: int) -> np.ndarray:
     """The first row of each spike after the `known` normal values.
 
-    A spike stands far from its neighbours, and breaks the record. Where normal running has light
-    tails, one far beyond them need break none, or a first spike would hide the next.
+    A spike stands far from its neighbours, and breaks the record of the last `memory` values.
+    Where the tails are light, one far beyond them need break none, or it would hide the next.
     """
-    gaps, noise = np.abs(x - running_median(x)), local_noise(x)
-    earlier = pd.Series(x).shift().expanding()
+    gaps, noise = np.abs(x - running_median(x, NEIGHBOURS)), local_noise(x)
+    earlier = pd.Series(x).shift().rolling(memory, min_periods=2)
     high, low, mean, deviation = earlier.max(), earlier.min(), earlier.mean(), earlier.std()
     record = np.maximum(x - high, low - x) > (high - low) / 20
     wild = (record & (np.abs(x - mean) > RARE * deviation)).to_numpy() & (gaps > RARE * noise)
+    # The tails are as heavy as the largest gap so far that normal running would not call wild.
     common, largest = np.quantile(gaps[:known], [0.9, 1])
-    wild |= (gaps * common > largest**2) & (gaps > 2 * CLEAR * noise)
+    tails = np.maximum.accumulate(gaps * (gaps * common <= largest**2))
+    wild |= (gaps * common > tails**2) & (gaps > 2 * CLEAR * noise)
     rows = known + np.flatnonzero(wild[known:])
     return rows[np.diff(rows, prepend=-np.inf) > 5]
 

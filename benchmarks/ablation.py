@@ -1,0 +1,169 @@
+"""What each of the detector's rules is worth: take it out, and measure everything again."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from functools import partial
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from wcdlib import RobustCusum
+from wcdlib.detector.fitting import watches
+from wcdlib.study import laws, plant, watch
+from wcdlib.study.processes import PROCESSES
+
+from . import nab
+from .hard_cases import CASES
+
+ARL, QUIET_ROWS = 5000, 30_000
+NOISE = "nothing, with other draws"
+
+
+def _for_each_column(value: float) -> Callable[..., np.ndarray]:
+    return lambda sample, *_, **__: np.full(sample.rows.shape[1], value)
+
+
+def _relations_among(levels: bool) -> Callable[..., Any]:
+    """Keep only the relations among levels, or only those among filtered columns."""
+    return lambda *given: (
+        watches.plan_relations(*given) if (len(given) > 3) == levels else (None, [])
+    )
+
+
+# Each rule's name in wcdlib.detector, and what stands in for it.
+RULES: dict[str, tuple[str, Any]] = {
+    "level watches": ("fitting.bank.plan_levels", lambda *_: []),
+    "running means": ("fitting.bank._wandering", lambda _, used: 0 * used.centre > 1),
+    "sharp edges": ("fitting.level_watches._edge_reach", lambda _: np.inf),
+    "calendar": ("fitting.steps.with_calendar", lambda *given: given),
+    "cycles of rows": ("fitting.filter_choice.find_period", lambda _: 0),
+    "autoregression": ("fitting.filter_choice._chosen_order", lambda _: np.zeros(0)),
+    "differences": ("constants.PERSISTENT", np.inf),
+    "cautious weights": ("constants.CAUTION", 0.0),
+    "fitting without spikes": ("fitting.autoregression.without_spikes", lambda values: values),
+    "limited reach": ("fitting.autoregression.reach", lambda *_: 1e300),
+    "blocks": ("fitting.steps.block_for", lambda *_: 0),
+    "held rows": ("fitting.steps.held_for", lambda _: 1),
+    "memory": ("fitting.dependence.memory", _for_each_column(1)),
+    "wander": ("fitting.dependence.wander", _for_each_column(0)),
+    "replay": ("fitting.threshold.cusum", lambda *_: (None, [])),
+    "margin for time series": ("constants.IN_TIME", (1.0, 0.0)),
+    "relations": ("fitting.bank.plan_relations", _relations_among(levels=True)),
+    "relations among levels": ("fitting.bank.plan_relations", _relations_among(levels=False)),
+}
+
+
+def _fit(pre: Any, post: Any, arl: float = ARL) -> Callable[[Any], np.ndarray]:
+    """From a stream to its alarms. A refusal raises none."""
+    try:
+        detector = RobustCusum(arl).fit(pre, post)
+    except ValueError:
+        return lambda _: np.zeros(0, int)
+    return lambda stream: detector.detect(stream).alarms
+
+
+def six_laws(seed: int, draws: int) -> dict[str, float]:
+    """500 values, with and without 50 of the change."""
+    kept, delays = [], []
+    for number, change in enumerate(laws.PANEL.values()):
+        quiet, changed = change.training(QUIET_ROWS, seed, 10**6)
+        for draw in range(draws):
+            pre, post = change.training(500, seed, 100 * number + draw)
+            alarms = _fit(pre, post[:50] if draw % 2 else None)
+            kept.append(len(alarms(quiet)) <= QUIET_ROWS / ARL)
+            delays.append(3_000 / max(len(alarms(changed[:3_000])), 1))
+    return {"kept": 100 * float(np.mean(kept)), "delay": stats.gmean(delays)}
+
+
+def processes(seed: int, draws: int) -> dict[str, float]:
+    """Half of the draws have a sample of the change."""
+    found = []
+    for process in PROCESSES.values():
+        for draw in range(draws):
+            rng = np.random.default_rng([seed, draw])
+            pre, post = process.training(500, rng)
+            try:
+                detector = RobustCusum().fit(pre, post if draw % 2 else None)
+                found.append(process.trial(detector, rng, QUIET_ROWS))
+            except ValueError:
+                found.append((np.inf, 600))
+    arls, delays = np.transpose(found)
+    return {"kept": 100 * np.mean(arls >= ARL), "delay": stats.gmean(delays)}
+
+
+def hard_cases(seed: int, draws: int) -> dict[str, float]:
+    right = []
+    for case in CASES.values():
+        for draw in range(draws // 2):
+            try:
+                right.append(all(case.trial([seed, draw])))
+            except ValueError:
+                right.append(False)
+    return {"right": 100 * float(np.mean(right))}
+
+
+def the_plant() -> dict[str, float]:
+    """Each fault with no sample, and with its own."""
+    normal, quiet = plant.load("d00"), plant.load("d00_te")
+    alone = _fit(normal, None)
+    sampled = [_fit(normal, plant.load(f"d{fault:02}")) for fault in plant.FAULTS]
+    pairs = [*zip(sampled, plant.FAULTS, strict=True), *((alone, f) for f in plant.FAULTS)]
+    found = pd.DataFrame(plant.outcome(*pair) for pair in pairs)
+    alarms = found["false alarms"].sum() + sum(len(each(quiet)) for each in [alone, *sampled])
+    return {"false": alarms, "delay": found["delay"].median()}
+
+
+def smartwatch() -> dict[str, float]:
+    """Every third pair of exercises, on unseen subjects."""
+    recordings, outcomes = watch.load_recordings(), []
+    pairs = list(permutations(sorted({each.exercise for each in recordings}), 2))[::3]
+    for number, pair in enumerate(pairs):
+        subjects = [6, 7, 8, 9, 10] if number % 2 else [1, 2, 3, 4, 5]
+        pre, post = (watch.training_recordings(recordings, name, subjects) for name in pair)
+        alarms = _fit(pre, post, 5 * 60 * watch.RATE)
+        streams = watch.spliced_streams(recordings, *pair, subjects)
+        outcomes += [watch.outcome(alarms(stream), splice) for stream, splice in streams]
+    table = pd.DataFrame(outcomes)
+    return {"false": table["false_alarms"].sum(), "missed": np.isinf(table["delay"]).sum()}
+
+
+def without(rule: str, draws: int, folder: Path | None) -> pd.Series:
+    seed, name_and_stand_in = 1 + (rule == NOISE), RULES.get(rule)
+    removed: Any = nullcontext()
+    if name_and_stand_in:
+        removed = patch(f"wcdlib.detector.{name_and_stand_in[0]}", name_and_stand_in[1])
+    with removed, warnings.catch_warnings(action="ignore"):
+        cards = {
+            "laws": six_laws(seed, draws),
+            "processes": processes(seed, draws),
+            "hard cases": hard_cases(seed, draws),
+            "plant": the_plant(),
+            "smartwatch": smartwatch(),
+        }
+        if folder:
+            streams = [each for each in nab.read_streams(folder) if each.name in nab.TUNED_ON]
+            card = nab.scorecard(streams, nab.METHODS["ours, learning"])
+            cards["NAB"] = {key: card[key] for key in ("score", "outside", "never")}
+    return pd.concat({name: pd.Series(card) for name, card in cards.items()}).rename(rule)
+
+
+def main(arguments: list[str]) -> None:
+    parser = argparse.ArgumentParser(prog="run_all.sh bench ablation", description=__doc__)
+    parser.add_argument(
+        "--nab", type=Path, help="a checkout of NAB; without it that part is left out"
+    )
+    parser.add_argument("--draws", type=int, default=10, help="for each law and process")
+    parser.add_argument("--rules", nargs="+", choices=RULES, default=list(RULES), metavar="RULE")
+    options = parser.parse_args(arguments)
+    measure = partial(without, draws=options.draws, folder=options.nab)
+    with ProcessPoolExecutor() as pool:  # a rule is taken out of a whole process
+        table = pd.DataFrame(pool.map(measure, ["nothing", NOISE, *options.rules]))
+    print(table.rename_axis("taken out").round(1).convert_dtypes().to_string())
