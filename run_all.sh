@@ -71,7 +71,7 @@ case ${1:-} in
 "" | [0-9]*)
     use_environment notebooks bibmon cvxpy seaborn seglearn
     cd "$root"
-    run -m wcdlib.running.regenerate "$@"
+    run -m wcdlib run . "$@"
     ;;
 test)
     use_environment dev pytest pytest-xdist nbval hypothesis distributed bibmon cvxpy seglearn

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import itertools
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -41,32 +40,21 @@ def write_log(path: Path, normal_rows: int, fault_rows: int, seed: int) -> None:
 
 
 def run_command(folder: Path) -> dict[str, Any]:
-    """Run it as a user would. Memory is the command's and its kernel's together, every 20 ms."""
-    command = [sys.executable, "-m", "wcdlib", "detect", str(folder / "live.csv")]
-    command += ["--pre", str(folder / "normal.csv"), "--output", str(folder / "results")]
+    """Run it as a user would. Its memory is read every 20 ms."""
+    command = [sys.executable, "-m", "wcdlib", "detect", "live.csv", "--pre", "normal.csv"]
     started, before, peak = time.perf_counter(), os.times(), 0
-    with tempfile.TemporaryFile("w+") as errors:
-        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
+    with tempfile.TemporaryFile("w+") as printed:
+        process = psutil.Popen(command, cwd=folder, stdout=printed, stderr=printed)
         while process.poll() is None:
-            with contextlib.suppress(psutil.Error):  # one may end while it is being measured
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
+            with contextlib.suppress(psutil.Error):  # it may end while it is being measured
+                peak = max(peak, process.memory_info().rss)
             time.sleep(0.02)
-        errors.seek(0)
-        refusal = errors.read().strip().replace(f"{folder}{os.sep}", "")
+        printed.seek(0)
+        outcome = printed.readline().strip()
     seconds, after = time.perf_counter() - started, os.times()
     cpu = after.children_user + after.children_system
     cpu -= before.children_user + before.children_system
-    outcome = refusal if process.returncode else _found(folder / "results/episodes.csv")
     return {"seconds": seconds, "CPU seconds": cpu, "peak MB": peak / 1e6, "outcome": outcome}
-
-
-def _found(path: Path) -> str:
-    episodes = pd.read_csv(path)
-    if episodes.empty:
-        return "no episode"
-    main = episodes.loc[episodes["alarms"].idxmax()]
-    return f"{len(episodes)} episode(s); the main one: {main['columns']} from {main['start']:,}"
 
 
 def measure(sizes: list[int]) -> pd.DataFrame:
@@ -85,7 +73,8 @@ def measure(sizes: list[int]) -> pd.DataFrame:
 
 def main(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="./run_all.sh bench file", description=__doc__)
-    parser.add_argument("--rows", type=int, nargs="+", default=[10**5, 10**6, 10**7], metavar="N")
+    sizes = [4_000, 10**5, 10**6, 10**7]
+    parser.add_argument("--rows", type=int, nargs="+", default=sizes, metavar="N")
     table = measure(parser.parse_args(arguments).rows)
     print(table.drop(columns="outcome").to_string(index=False, float_format="{:,.1f}".format))
     for rows, outcome in zip(table["rows"], table["outcome"], strict=True):

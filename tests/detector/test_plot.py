@@ -12,8 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import font_manager
 
-from wcdlib.detector.findings.plot import plot_detection
-from wcdlib.detector.findings.plot_series import STRETCHES, extremes
+from wcdlib.detector.findings.plot import STRETCHES, extremes, plot_detection
 
 
 @pytest.fixture(autouse=True)
@@ -23,42 +22,44 @@ def close_figures():
 
 
 def made_up(length, names, spans=(), scenarios=("statistic",), index=None):
-    """Each span is (start, end or None, alarms, the columns that rise in it)."""
+    """Each span is (start, end or None, the columns that rise by 4 in it)."""
     rng = np.random.default_rng(0)
-    rows = rng.normal(size=(length, len(names)))
+    rows, normal = rng.normal(size=(length, len(names))), rng.normal(size=(200, len(names)))
     paths = rng.uniform(-0.2, 0.6, (length, len(scenarios)))
-    episodes, causes = [], []
-    for number, (start, end, alarms, columns) in enumerate(spans):
+    changes = []
+    for start, end, columns in spans:
         rows[start:end, [names.index(name) for name in columns]] += 4
         paths[start + 2 : end, -1] += 1
-        episodes.append((start, start + 2, end, alarms, scenarios[-1]))
-        causes += [(number, name) for name in columns]
-    episodes = pd.DataFrame(episodes, columns=["start", "first_alarm", "end", "alarms", "scenario"])
-    episodes = episodes.astype({"start": int, "first_alarm": int, "end": "Int64", "alarms": int})
+        changes += [(start, name, "up", 4.0, False) for name in columns]
+        changes += [(end, name, "down", 0.0, True) for name in columns if end]
+    types = {"position": int, "column": str, "kind": str, "after": float, "back": bool}
     return SimpleNamespace(
         index=pd.RangeIndex(length) if index is None else index,
-        _rows=rows,
+        _levels=rows,
         _column_names=names,
+        _model=SimpleNamespace(normal_levels=normal, counters=np.zeros(len(names), bool)),
         _paths=lambda: (list(scenarios), paths, np.ones(len(scenarios))),
-        episodes=lambda: episodes,
-        causes=lambda: pd.DataFrame(causes, columns=["episode", "column"]),
+        _changes=pd.DataFrame(sorted(changes), columns=list(types)).astype(types),
     )
 
 
 def panels(figure):
-    return [ax.get_ylabel() for ax in figure.axes[:-1]]
+    return [ax.get_title("left") for ax in figure.axes[:-1]]
 
 
-def shaded(ax):
-    """The stretches that are shaded as driven by this panel's column."""
-    corners = [path.vertices[:, 0] for path in ax.collections[-1].get_paths()]
-    return [(x.min(), x.max()) for x in corners]
+def marked(ax):
+    """Where a change is marked, and each new level as (from, to, height)."""
+    if not ax.collections:
+        return [], []
+    uprights, levels = (lines.get_segments() for lines in ax.collections)
+    return [line[0, 0] for line in uprights], [(*line[:, 0], line[0, 1]) for line in levels]
 
 
 def label_boxes(figure):
     figure.canvas.draw()
-    texts = [*figure.texts, *figure.legends[0].texts]
-    for axis in [ax.yaxis for ax in figure.axes] + [figure.axes[-1].xaxis]:
+    texts = [*figure.texts, *figure.legends[0].texts, *(ax._left_title for ax in figure.axes)]
+    strips = [strip for ax in figure.axes for strip in ax.child_axes]
+    for axis in [ax.yaxis for ax in strips] + [figure.axes[-1].yaxis, figure.axes[-1].xaxis]:
         low, high = axis.get_view_interval()
         ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True)
         texts += [axis.label, axis.offsetText, *(text for at, text in ticks if low <= at <= high)]
@@ -68,33 +69,56 @@ def label_boxes(figure):
 WIDE = [f"tag {number}" for number in range(52)]
 
 
-def test_a_few_columns_are_all_shown_and_only_the_driver_is_highlighted():
-    figure = plot_detection(made_up(300, ["a", "b"], [(50, 80, 4, ["b"]), (200, None, 9, ["a"])]))
-    assert panels(figure) == ["a", "b"] and figure.get_suptitle() == "2 episodes"
-    assert [shaded(ax) for ax in figure.axes] == [[(200, 299)], [(50, 80)], [(50, 80), (200, 299)]]
+def test_a_few_columns_are_all_shown_and_each_change_is_marked_in_its_own():
+    figure = plot_detection(made_up(300, ["a", "b", "c"], [(50, 80, ["b"]), (200, None, ["a"])]))
+    assert panels(figure) == ["a", "b", "c"]
+    assert [marked(ax) for ax in figure.axes[:-1]] == [
+        ([200], [(200, 299, 4)]),
+        ([50, 80], [(50, 80, 4), (80, 299, 0)]),
+        ([], []),
+    ]
 
 
-def test_of_many_columns_a_lasting_changes_drivers_come_before_those_of_stray_alarms():
-    strays = [(10 * k, 10 * k + 3, 1, [WIDE[k]]) for k in range(20)]
-    figure = plot_detection(made_up(900, WIDE, [*strays, (500, None, 60, ["tag 50", "tag 31"])]))
-    assert panels(figure)[:2] == ["tag 50", "tag 31"] and len(panels(figure)) == 6
+def test_the_normal_rows_stand_beside_the_stream_and_their_range_crosses_it():
+    result = made_up(300, ["a"], [(200, None, ["a"])])
+    (ax,), normal = plot_detection(result, statistic=False).axes, result._model.normal_levels
+    (strip,), (band,) = ax.child_axes, ax.patches
+    np.testing.assert_array_equal(strip.lines[0].get_ydata(), normal[:, 0])
+    assert band.get_bbox().intervaly == pytest.approx([normal.min(), normal.max()])
+    assert strip.get_ylim() == ax.get_ylim() and ax.get_ylim()[1] > result._levels.max()
 
 
-def test_a_close_up_shows_only_its_own_rows_and_episodes():
-    result = made_up(9000, WIDE, [(100, 900, 90, ["tag 1"]), (5000, None, 3, ["tag 9"])])
+def test_a_spike_is_ringed_and_a_blank_ending_stays_in_view():
+    result = made_up(300, ["a"], [(50, None, ["a"]), (200, None, ["a"])])
+    result._changes["kind"], result._levels[200:] = ["spike", "stopped"], np.nan
+    ax = plot_detection(result).axes[0]
+    assert ax.lines[1].get_xydata().tolist() == [[50, result._levels[50, 0]]]
+    assert marked(ax) == ([200], []) and ax.get_xlim() == (0, 299)
+
+
+def test_of_many_columns_those_of_a_lasting_change_come_before_those_of_stray_alarms():
+    strays = [(10 * k, 10 * k + 3, [WIDE[k]]) for k in range(20)]
+    figure = plot_detection(made_up(900, WIDE, [*strays, (500, None, ["tag 50", "tag 31"])]))
+    assert set(panels(figure)[:2]) == {"tag 50", "tag 31"} and len(panels(figure)) == 6
+
+
+def test_a_close_up_shows_only_its_own_rows_and_changes():
+    result = made_up(9000, WIDE, [(100, 900, ["tag 1"]), (5000, None, ["tag 9"])])
     figure = plot_detection(result, rows=range(4900, 5100))
-    assert panels(figure) == ["tag 9"] and shaded(figure.axes[0]) == [(5000, 5099)]
-    np.testing.assert_array_equal(figure.axes[0].lines[0].get_ydata(), result._rows[4900:5100, 9])
+    assert panels(figure) == ["tag 9"] and marked(figure.axes[0]) == ([5000], [(5000, 5099, 4)])
+    heights = figure.axes[0].lines[0].get_ydata()
+    np.testing.assert_array_equal(heights, result._levels[4900:5100, 9])
 
 
 @pytest.mark.parametrize("length", [0, 1, 100])
-def test_a_stream_without_episodes_says_so(length):
-    assert plot_detection(made_up(length, WIDE)).get_suptitle().startswith("No episode")
+def test_a_stream_without_changes_shows_its_first_columns(length):
+    figure = plot_detection(made_up(length, WIDE))
+    assert panels(figure) == WIDE[:3] and figure.get_suptitle() == "3 of 52 columns"
 
 
 @pytest.mark.parametrize("peak", [3, 40, 1e6])
 def test_the_statistic_is_whole_and_the_threshold_stays_clear_of_zero(peak):
-    result = made_up(20_000, ["a"], [(700, 800, 9, ["a"])])
+    result = made_up(20_000, ["a"], [(700, 800, ["a"])])
     result._paths()[1][[123, 777], 0] = -2, peak
     ax = plot_detection(result).axes[-1]
     heights = ax.lines[0].get_ydata()
@@ -116,19 +140,20 @@ def test_scenarios_with_different_thresholds_meet_one_dashed_line():
 @pytest.mark.parametrize("times", ["positions", "zoned", "epoch"])
 def test_no_label_touches_another_or_leaves_the_picture(times):
     names = [f"Reactor cooling water outlet temperature, degrees C, line {k}" for k in range(52)]
-    spans = [(90 * k, 90 * k + 9, 2, names[k % 52 :][:3]) for k in range(300)]
+    spans = [(90 * k, 90 * k + 9, names[k % 52 :][:3]) for k in range(300)]
     index = {
         "zoned": pd.date_range("2024-03-20", periods=30_000, freq="min", tz="Europe/Berlin"),
         "epoch": pd.Index(1.7e9 + np.arange(30_000), name="seconds"),
     }.get(times)
     result = made_up(30_000, names, spans, scenarios=names[:21], index=index)
-    result._rows[:, ::2] += 1e9
+    result._levels[:, ::2] += 1e9
+    result._model.normal_levels[:, ::2] += 1e9
     result._paths()[1][500] = 1e7
-    figure = plot_detection(result)
+    figure = plot_detection(result, width=5.6)
     boxes = label_boxes(figure)
     assert len(set(panels(figure))) == 6
     assert [(a, b) for (a, x), (b, y) in itertools.combinations(boxes, 2) if x.overlaps(y)] == []
-    assert all(figure.bbox.count_contains(box.corners()) == 4 for _, box in boxes)
+    assert [text for text, box in boxes if figure.bbox.count_contains(box.corners()) < 4] == []
 
 
 def test_names_are_drawn_as_text_and_never_as_boxes():
@@ -139,7 +164,7 @@ def test_names_are_drawn_as_text_and_never_as_boxes():
     first, second, east_asian, last = panels(figure)
     assert (first, second, last) == ("$x_$", r"a\x1b[2J", "column 4 of 4")
     assert east_asian in ("温度", "column 3 of 4")
-    assert figure.legends[0].texts[0].get_text() == "_$y^$"
+    assert "_$y^$" in [text.get_text() for text in figure.legends[0].texts]
 
 
 def test_a_letter_that_the_default_font_lacks_comes_from_another():
@@ -154,7 +179,7 @@ def test_a_letter_that_the_default_font_lacks_comes_from_another():
 
 def test_the_line_steps_over_single_missing_values_and_breaks_at_a_long_gap():
     result = made_up(400, ["a"])
-    result._rows[::2] = result._rows[200:300] = np.nan
+    result._levels[::2] = result._levels[200:300] = np.nan
     heights = plot_detection(result).axes[0].lines[0].get_ydata()
     assert np.isnan(heights).sum() == 1 and len(heights) == 151
 

@@ -10,27 +10,31 @@ from notebook_helpers import write_notebook
 from wcdlib import RobustCusum
 from wcdlib.running import command_line
 from wcdlib.running.command import main
-from wcdlib.running.command_detect import notebook_parameters, with_flags
+from wcdlib.running.command_detect import settings_from
 from wcdlib.running.execution import read_notebook
 from wcdlib.running.shipped import shipped_notebook
 from wcdlib.sweep.declared import declared_parameters
 
 
-def parameters(line):
-    options = vars(command_line.parse(["detect", "live.csv", *line.split()]))
-    return notebook_parameters({name: v for name, v in options.items() if v is not None})
+def settings(line):
+    return settings_from(command_line.parse(["detect", "live.csv", "--pre=a.csv", *line.split()]))
 
 
-def test_the_flags_are_the_notebooks_parameters():
-    declared = set(declared_parameters(read_notebook(shipped_notebook("10"))))
-    flags = set(command_line.OPTIONS) - {"size", "change_columns"}
-    assert declared - flags == {"stream", "detector", "output_dir", "seed"} and flags < declared
+def test_the_flags_are_the_notebooks_parameters_and_are_read_as_its_types():
+    declared = declared_parameters(read_notebook(shipped_notebook("10")))
+    flags = set(command_line.OPTIONS) - {"size", "change_columns", "no_learn"}
+    assert set(declared) - flags == {"stream", "learn", "output_dir", "seed"}
+    for name in flags - {"pre", "post", "missing", "change"}:
+        text = "true" if name == "dayfirst" else "12"
+        read = settings_from({name: text})[name]
+        assert repr(read) == repr(declared[name].read(text)), name
 
 
-def test_the_notebooks_defaults_are_the_detectors():
+def test_the_notebooks_defaults_are_the_detectors_except_that_it_learns():
     declared = declared_parameters(read_notebook(shipped_notebook("10")))
     shared = {name: v for name, v in RobustCusum().get_params().items() if name in declared}
-    assert {name: declared[name].default for name in shared} == shared and "block" in shared
+    assert {name: declared[name].default for name in shared} == shared | {"learn": True}
+    assert "block" in shared and settings("")["learn"] and not settings("--no-learn")["learn"]
 
 
 @pytest.mark.parametrize(
@@ -44,34 +48,17 @@ def test_the_notebooks_defaults_are_the_detectors():
     ],
 )
 def test_words_sizes_and_columns_make_one_change(line, change):
-    assert parameters(line)["change"] == change and len(parameters(line)) == 2
+    assert settings(line) == {"pre": ["a.csv"], "learn": True, "change": change}
 
 
 def test_negative_codes_are_not_taken_for_flags():
-    found = parameters("--missing -999,-200 --missing -1e30 --missing ERR --arl 9")
-    assert found["missing"] == ["-999", "-200", "-1e30", "ERR"] and found["arl"] == "9"
+    found = settings("--missing -999,-200 --missing -1e30 --missing ERR --arl 9")
+    assert found["missing"] == ["-999", "-200", "-1e30", "ERR"] and found["arl"] == 9
 
 
-def test_file_names_reach_the_notebook_whole(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    found = parameters("--pre [a,b].csv --pre None --post c,d.csv")
-    assert found["pre"] == [str(tmp_path / "[a,b].csv"), str(tmp_path / "None")]
-    assert found["post"] == str(tmp_path / "c,d.csv")
-
-
-@pytest.mark.parametrize(
-    ("advice", "reworded"),
-    [
-        ("Pass dayfirst=True or dayfirst=False.", "Pass --dayfirst True or --dayfirst False."),
-        ("Set pre_label= to one of 'a'.", "Set --pre-label to one of 'a'."),
-        ("If so, pass missing=[-999, -200].", "If so, pass --missing -999,-200."),
-        ("Name them with columns=....", "Name them with --columns."),
-        ("Parameter 'pre_rows' is 'x'", "--pre-rows is 'x'"),
-        ("the column 'size=3' of a_sep=1.csv", "the column 'size=3' of a_sep=1.csv"),
-    ],
-)
-def test_the_librarys_advice_names_the_flag(advice, reworded):
-    assert with_flags(advice) == reworded
+def test_file_names_stay_whole():
+    found = settings("--pre [a,b].csv --pre None --post c,d.csv")
+    assert found["pre"] == ["a.csv", "[a,b].csv", "None"] and found["post"] == ["c,d.csv"]
 
 
 @pytest.mark.parametrize(
@@ -83,8 +70,10 @@ def test_the_librarys_advice_names_the_flag(advice, reworded):
         ("detect a.csv --pre-row 9", 2, "Did you mean --pre-rows?"),
         ("detect a.csv --pre b.csv --pre-rows 9", 2, "--pre and --pre-rows"),
         ("detect a.csv --detector d.json --arl 9", 2, "--arl would do nothing"),
-        ("detect a.csv --pre a.csv --size big", 2, "--size is 'big'"),
-        ("detect a.csv --pre gone\x1b[2J.csv", 1, r"no file gone\x1b[2J.csv"),
+        ("detect a.csv --pre a.csv --size big", 2, "--size: invalid float value: 'big'"),
+        ("detect a.csv --pre a.csv --arl 1", 1, "'--arl' is '1', but must be a number from 2"),
+        ("detect a.csv --detector d.json --no-learn", 2, "--no-learn would do nothing"),
+        ("detect a.csv --pre gone\x1b[2J.csv", 1, r"gone\x1b[2J.csv"),
         ("detect a.csv --pre a.csv --output a.csv", 1, "a.csv is a file"),
         ("notebooks a.csv", 1, "a.csv is a file"),
         ("run nowhere", 1, "wcdlib notebooks nowhere"),

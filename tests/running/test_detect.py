@@ -1,6 +1,8 @@
 """`wcdlib detect` from files to results, run as a user runs it."""
 
+import io
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -8,21 +10,20 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from notebook_helpers import eventually, run_module, start_module
 
 import wcdlib
-from wcdlib.running.shipped import shipped_notebook
+from wcdlib.running.command import main
 
-pytestmark = pytest.mark.slow
 RESULTS = [
     "alarms.csv",
     "alarms.png",
+    "changes.csv",
     "detector.json",
     "episodes.csv",
     "report.html",
     "summary.json",
 ]
-NAMES = ["=cmd()", "温度\x1b[2J"]
+NAMES = ["=cmd()", "温度\x1b[2J (size=2.5)"]
 
 
 @pytest.fixture
@@ -38,8 +39,22 @@ def logs(tmp_path, rng):
     return frames
 
 
-def detect(folder, line):
-    return run_module(folder, "wcdlib", "detect", *line.split())
+@pytest.fixture
+def detect(tmp_path, monkeypatch, capsys):
+    """Run the command in this process. Gives its status, its output unwrapped, and its errors."""
+
+    def run(line):
+        status = main(["detect", *line.split()])
+        printed, errors = capsys.readouterr()
+        return status, " ".join(printed.split()), errors
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+def summary(folder="results"):
+    with open(f"{folder}/summary.json") as file:
+        return json.load(file)
 
 
 def contents(folder):
@@ -53,76 +68,111 @@ def old_results(folder):
     return contents(folder / "results")
 
 
-def test_it_agrees_with_the_library_and_its_detector_can_be_used_again(tmp_path, logs):
-    done = detect(tmp_path, "live.csv --pre may.csv --pre june.csv --arl 1e5 --output first")
-    assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout.startswith(r"Change found: 温度\x1b[2J up") and "\x1b" not in done.stdout
+def test_it_agrees_with_the_library_and_its_detector_can_be_used_again(tmp_path, logs, detect):
+    status, printed, errors = detect("live.csv --pre may.csv --pre june.csv --arl 1e5 -o first")
+    assert (status, errors) == (0, "") and "\x1b" not in printed
+    assert printed.startswith(r"Change found: 温度\x1b[2J (size=2.5) rose from")
     assert sorted(contents(tmp_path / "first")) == RESULTS
-    expected = wcdlib.RobustCusum(1e5).fit([logs["may"], logs["june"]]).detect(logs["live"])
-    alarms = pd.read_csv(tmp_path / "first/alarms.csv")
+    fitted = wcdlib.RobustCusum(1e5, learn=True).fit([logs["may"], logs["june"]])
+    expected = fitted.detect(logs["live"])
+    alarms = pd.read_csv("first/alarms.csv")
     assert alarms["position"].tolist() == expected.alarms.tolist() != []
-    episodes = pd.read_csv(tmp_path / "first/episodes.csv")
-    assert list(episodes) == list(expected.episodes()) and episodes["still_going"].all()
-    assert json.loads((tmp_path / "first/summary.json").read_text())["doubts"] == 0
+    assert list(pd.read_csv("first/episodes.csv")) == list(expected.episodes())
+    changes = pd.read_csv("first/changes.csv", parse_dates=["time"])
+    pd.testing.assert_frame_equal(changes, expected.changes(), check_dtype=False)
+    counts = {"rows": 300, "alarms": len(alarms), "first_alarm": expected.alarms[0], "doubts": 0}
+    assert summary("first").items() >= (counts | {"verdict": "change", "episodes": 1}).items()
 
     # Newest first and with its columns swapped, the stream gives the same times.
-    logs["live"].iloc[::-1, ::-1].to_csv(tmp_path / "turned.csv")
-    done = detect(tmp_path, "turned.csv --detector first/detector.json --output second")
-    assert done.returncode == 0, done.stderr
-    again = pd.read_csv(tmp_path / "second/alarms.csv")
-    assert again["time"].equals(alarms["time"])
-    np.testing.assert_array_equal(again["position"], 299 - alarms["position"])
+    logs["live"].iloc[::-1, ::-1].to_csv("turned.csv")
+    assert detect("turned.csv --detector first/detector.json")[0] == 0
+    for name, table in (("alarms", alarms), ("changes", changes)):
+        again = pd.read_csv(f"results/{name}.csv")
+        assert again["time"].tolist() == table["time"].astype(str).tolist()
+        np.testing.assert_array_equal(again["position"], 299 - table["position"])
 
 
-def test_a_doubt_is_given_once_in_print_and_on_the_page_and_no_change_is_no_failure(tmp_path, logs):
+def test_a_saved_detector_keeps_its_choice_not_to_learn(logs, detect):
+    assert detect("live.csv --pre may.csv --no-learn -o first")[0] == 0
+    assert detect("live.csv --detector first/detector.json")[0] == 0
+    frozen = wcdlib.RobustCusum().fit(logs["may"]).detect(logs["live"])
+    assert pd.read_csv("results/alarms.csv")["position"].tolist() == frozen.alarms.tolist()
+    assert wcdlib.load("results/detector.json").learn is False
+
+
+def test_a_doubt_is_given_once_with_its_flag_and_no_change_is_no_failure(tmp_path, logs, detect):
     logs["may"].iloc[[20, 90, 150], 0] = -999
-    logs["may"].to_csv(tmp_path / "may.csv")
-    done = detect(tmp_path, "june.csv --pre may.csv")
-    assert done.returncode == 0 and done.stdout.startswith("No change found")
-    assert " ".join(done.stdout.split()).count("--missing -999") == 1
-    assert (tmp_path / "results/report.html").read_text("utf-8").count("missing=-999") == 1
-    assert pd.read_csv(tmp_path / "results/episodes.csv").empty
+    logs["may"].to_csv("may.csv")
+    status, printed, _ = detect("june.csv --pre may.csv")
+    assert status == 0 and printed.startswith("No change found; but see the doubts")
+    page = (tmp_path / "results/report.html").read_text("utf-8")
+    assert printed.count("--missing -999") == page.count("--missing -999") == 1
+    assert pd.read_csv("results/changes.csv").empty and summary()["verdict"] == "none"
 
 
-def test_a_bad_file_is_one_line_that_names_the_flag(tmp_path):
+def test_a_stream_too_short_to_judge_is_unchecked(logs, detect):
+    status, printed, _ = detect("june.csv --pre-rows 298")
+    assert status == 0 and printed.startswith("Could not check june.csv")
+    assert summary()["verdict"] == "unchecked"
+
+
+def test_a_bad_file_is_one_line_that_names_the_flag(tmp_path, detect):
     (tmp_path / "x.csv").write_text("date,a\n03/04/2024,1\n04/04/2024,5\n05/04/2024,2\n")
-    done = detect(tmp_path, "x.csv --pre x.csv")
-    assert done.returncode == 1 and done.stderr.count("\n") == 1
-    assert done.stderr.startswith("wcdlib: error: x.csv") and "--dayfirst True" in done.stderr
+    status, _, error = detect("x.csv --pre x.csv")
+    assert status == 1 and error.count("\n") == 1
+    assert error.startswith("wcdlib: error: x.csv") and "--dayfirst true" in error
     assert not (tmp_path / "results").exists()
 
 
-@pytest.mark.parametrize("way", ["command", "papermill"])
-def test_a_disk_that_fills_leaves_the_old_results_whole(tmp_path, logs, way):
+def test_a_dash_reads_standard_input(tmp_path, logs, detect, monkeypatch):
+    from_file = detect("live.csv --pre may.csv")[1]
+    piped = io.TextIOWrapper(io.BytesIO((tmp_path / "live.csv").read_bytes()))
+    monkeypatch.setattr(sys, "stdin", piped)
+    assert detect("- --pre may.csv")[1] == from_file.replace("live.csv", "standard input")
+
+
+@pytest.mark.slow
+def test_a_disk_that_fills_leaves_the_old_results_whole(tmp_path, logs):
     resource = pytest.importorskip("resource")
     old = old_results(tmp_path)
     # Fill the caches of compiled code first, or they would be the files that hit the limit.
-    wcdlib.RobustCusum().fit(logs["may"]).detect(logs["live"]).episodes()
-    arguments = {
-        "command": ["wcdlib", "detect", "live.csv", "--pre", "may.csv"],
-        "papermill": [
-            "papermill",
-            shipped_notebook("10"),
-            "-",
-            "-y",
-            "{stream: live.csv, pre: may.csv}",
-        ],
-    }[way]
+    wcdlib.RobustCusum(learn=True).fit(logs["may"]).detect(logs["live"]).episodes()
 
-    def limit():  # room for the two tables, and not for the picture
+    def limit():  # room for the tables, and not for the picture
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
 
-    command = [sys.executable, "-B", "-m", *arguments]
+    command = [sys.executable, "-B", "-m", "wcdlib", "detect", "live.csv", "--pre", "may.csv"]
     done = subprocess.run(command, cwd=tmp_path, preexec_fn=limit, capture_output=True, text=True)
     assert done.returncode == 1 and "Cannot write the results to results" in done.stderr
     assert contents(tmp_path / "results") == old
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there it cannot be caught")
-def test_a_request_to_stop_leaves_the_old_results_whole(tmp_path, logs):
+def test_a_request_to_stop_leaves_the_old_results_whole(tmp_path, logs, detect, monkeypatch):
     old = old_results(tmp_path)
-    process = start_module(tmp_path, "wcdlib", "detect", "live.csv", "--pre", "may.csv")
-    eventually(lambda: list((tmp_path / "results").glob(".unfinished-*")))
-    process.send_signal(signal.SIGTERM)
-    assert "Traceback" not in process.communicate()[1] and process.returncode == 130
+    # The detector is the last file to be written.
+    monkeypatch.setattr(wcdlib.RobustCusum, "save", lambda *_: os.kill(os.getpid(), signal.SIGTERM))
+    assert detect("live.csv --pre may.csv")[0] == 130
     assert contents(tmp_path / "results") == old
+
+
+def test_one_labelled_file_gives_named_scenarios(logs, detect):
+    states = {"normal": logs["may"], "=cmd()": logs["june"] + [0, 4], "leak": logs["june"] - 4}
+    history = pd.concat([rows.assign(label=name) for name, rows in states.items()])
+    history.to_csv("history.csv", index=False)
+    assert "most like =cmd()" in detect("live.csv --labelled history.csv")[1]
+    alarms = pd.read_csv("results/alarms.csv")
+    assert set(alarms["scenario"]) == {"'=cmd()"} and alarms["position"].min() >= 200
+
+
+def test_a_bad_cell_stops_it_before_anything_is_written(tmp_path, detect):
+    (tmp_path / "x.csv").write_text("a,b\n1,2\n3,oops\n5,6\n7,9\n")
+    status, _, error = detect("x.csv --pre x.csv")
+    assert status == 1 and all(words in error for words in ("x.csv", "row 3", "'oops'"))
+    assert not (tmp_path / "results").exists()
+
+
+def test_the_advice_to_keep_one_series_can_be_followed(logs, detect):
+    logs["live"].assign(host=["a", "b"] * 150).to_csv("live.csv")
+    assert detect("live.csv --pre-rows 150 --series-column false")[0] == 0
+    assert summary()["rows"] == 150

@@ -55,10 +55,10 @@ def test_from_a_wheel_one_file_becomes_a_report(source, tmp_path, rng):
     flow = np.r_[rng.normal(0, 1, 400), rng.normal(4, 1, 60)]
     pd.DataFrame({"flow": flow}).to_csv(home / "live.csv", index=False)
     (home / "pandas.py").write_text("raise SystemExit('a script of the user was run')")
-    assert "flow up" in wcdlib("detect", "live.csv", "--pre-rows", "300")
+    assert "flow rose" in wcdlib("detect", "live.csv", "--pre-rows", "300")
     (episode,) = pd.read_csv(home / "results/episodes.csv").itertuples()
     assert 400 <= episode.first_alarm < 410  # counted in the file, training rows included
-    assert "flow up" in (home / "results/report.html").read_text("utf-8")
+    assert "flow rose" in (home / "results/report.html").read_text("utf-8")
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")

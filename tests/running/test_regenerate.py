@@ -4,7 +4,8 @@ import nbformat
 import pytest
 from notebook_helpers import eventually, has_ended, run_module, write_notebook
 
-from wcdlib.running.regenerate import _publish, main
+from wcdlib.running.command import main
+from wcdlib.running.regenerate import _publish
 
 FIGURES = """\
 Path("results/deep").mkdir(parents=True)
@@ -70,7 +71,7 @@ def test_a_pdf_is_replaced_only_along_with_its_picture_or_table(tmp_path, change
 def test_a_warning_is_kept_without_its_paths(tmp_path, monkeypatch):
     path = write_notebook(tmp_path / "notebooks/01_a.ipynb", "", WARNING)
     monkeypatch.chdir(tmp_path)
-    assert main([]) == 0
+    assert main(["run", "."]) == 0
     (output,) = nbformat.read(path, 4).cells[-1].outputs
     assert output.text.startswith("<cell>:4: UserWarning: careful with x.csv\n")
 
@@ -95,7 +96,7 @@ def test_a_failure_stops_its_neighbour_and_changes_nothing(
     before = contents(home)
     monkeypatch.chdir(home)
     monkeypatch.setattr("wcdlib.running.regenerate.available_cores", lambda: 2)
-    assert main([]) == 1
+    assert main(["run", "."]) == 1
     assert f"01_a.ipynb failed: {error}" in capsys.readouterr().err
     assert eventually(lambda: has_ended(int(sign.read_text())))
     assert contents(home) == before
@@ -103,8 +104,8 @@ def test_a_failure_stops_its_neighbour_and_changes_nothing(
 
 def test_a_wrong_folder_or_prefix_is_explained(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert main([]) == 1
+    assert main(["run", "."]) == 1
     assert "repository root" in capsys.readouterr().err
     write_notebook(tmp_path / "notebooks/01_a.ipynb", "")
-    assert main(["01", "4"]) == 1
+    assert main(["run", ".", "01", "4"]) == 1
     assert "starts with '4'. Choose from: 01_a" in capsys.readouterr().err

@@ -46,13 +46,13 @@ def test_a_doubt_about_a_training_file_is_given_once_under_the_files_name(tmp_pa
     assert "june.csv" in doubt and "-999" in doubt
 
 
-def test_a_stream_in_other_units_is_doubted_by_the_released_check_too(tmp_path, log):
-    pre, stream = log[:300], log[300:400] + 50
-    pre.to_csv(tmp_path / "pre.csv", index=False)
-    stream.to_csv(tmp_path / "live.csv", index=False)
-    _, result, found = run(pre=tmp_path / "pre.csv", stream=tmp_path / "live.csv")
-    replay = RobustCusum().fit(pre).detect(pre)
-    assert found == own_data.doubts(pre, stream, result, replay, 5000) and "units" in found[0]
+def test_the_first_releases_checks_doubt_other_units_and_an_unwatched_fall(log):
+    pre, post = log[["flow"]][:300], log[["flow"]][400:]
+    fitted = RobustCusum().fit(pre, post)
+    for shift, words in ((50, "units"), (-3, "of 'flow' lies outside")):
+        stream = log[["flow"]][300:400] + shift
+        (doubt,) = own_data.doubts(pre, stream, fitted.detect(stream), fitted.detect(pre), 5000)
+        assert words in doubt
 
 
 def test_a_saved_detector_is_matched_by_name_or_by_count_and_takes_no_options(log):

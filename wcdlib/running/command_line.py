@@ -6,8 +6,9 @@ import re
 from importlib import metadata
 from typing import Any, NoReturn
 
-# Each flag of `detect` sets the parameter of notebook 10 that has its name, and the notebook
-# checks the value. `size` and `change_columns` become parts of `change`.
+from wcdlib.support.messages import Option
+
+# Each flag of `detect` is a parameter of notebook 10. `size` and `change_columns` go in `change`.
 TRAINING = {
     "pre": ("FILE", "a recording of normal running; repeat it for several"),
     "pre_rows": ("N", "learn normal running from the stream's own first N rows"),
@@ -15,6 +16,7 @@ TRAINING = {
     "labelled": ("FILE", "one file of normal and faulty rows, in place of --pre and --post"),
     "label_column": ("NAME", "its column of labels"),
     "pre_label": ("LABEL", "the label of its normal rows"),
+    "detector": ("FILE", "the detector.json of an earlier run, in place of all these"),
 }
 FITTING = {
     "arl": ("N", "the least mean number of rows to a false alarm (default: 5000)"),
@@ -29,6 +31,10 @@ FITTING = {
     "autoregression": ("N", "the order of the filter, or 0 for none (default: chosen)"),
     "block": ("N", "rows to average (default: chosen)"),
     "radius": ("R", "the radius of the Wasserstein balls (default: auto)"),
+    "no_learn": (
+        "",
+        "judge every row against the training rows, and learn nothing from the stream",
+    ),
 }
 READING = {
     "columns": ("A,B", "the measurements to read"),
@@ -65,41 +71,43 @@ class _Parser(argparse.ArgumentParser):
 
 def flag(name: str) -> str:
     """The flag that sets a parameter."""
-    return "--" + name.replace("_", "-")
+    return Option(name).as_flag()
 
 
-def parse(arguments: list[str]) -> argparse.Namespace:
-    """Read the arguments; raises UsageError for bad ones."""
-    options, unknown = _parser().parse_known_args(_with_negatives_attached(arguments))
+def parse(arguments: list[str]) -> dict[str, Any]:
+    """The arguments that were given, by name. Raises UsageError for bad ones."""
+    options, unknown = _parser().parse_known_args(arguments)
     if unknown:
-        known = map(flag, [*OPTIONS, "detector", "output"]) if options.command == "detect" else []
+        known = map(flag, [*OPTIONS, "output"]) if options.command == "detect" else []
         near = difflib.get_close_matches(unknown[0].partition("=")[0], list(known), n=1, cutoff=0.7)
         hint = f"Did you mean {near[0]}?" if near else f"See 'wcdlib {options.command} --help'."
         raise UsageError(f"Unexpected argument {unknown[0]!r}. {hint}")
-    return options
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    if options.command == "detect":
+        _check_training(given)
+    return given
 
 
-def _with_negatives_attached(arguments: list[str]) -> list[str]:
-    """Write `--missing -1e30` as `--missing=-1e30`, or argparse takes the code for a flag."""
-    joined: list[str] = []
-    for word in arguments:
-        if joined[-1:] == ["--missing"] and re.match(r"-[^-]", word):
-            joined[-1] += f"={word}"
-        else:
-            joined.append(word)
-    return joined
-
-
-def _version() -> str:
-    try:
-        return metadata.version("wcdlib")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
+def _check_training(given: dict[str, Any]) -> None:
+    ways = [flag(name) for name in ("pre", "pre_rows", "labelled", "detector") if name in given]
+    fitting = [flag(name) for name in TRAINING | FITTING if name in given and name != "detector"]
+    if "detector" in given and fitting:
+        raise UsageError(f"--detector is already fitted, so {fitting[0]} would do nothing.")
+    if len(ways) > 1:
+        raise UsageError(f"{ways[0]} and {ways[1]} both give normal running. Leave one out.")
+    if "labelled" in given and "post" in given:
+        raise UsageError("--labelled holds the faults too. Leave out --post, or use --pre with it.")
+    if not ways:
+        raise UsageError(
+            "Say what normal running looks like: give --pre FILE, or --pre-rows N to learn it "
+            "from the stream's first rows, or --detector FILE from an earlier run."
+        )
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="wcdlib", description="Find when a stream of readings changed.")
-    parser.add_argument("--version", action="version", version=f"wcdlib {_version()}")
+    version = next((d.version for d in metadata.distributions(name="wcdlib")), "(not installed)")
+    parser.add_argument("--version", action="version", version=f"wcdlib {version}")
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
 
     def add(name: str, purpose: str, **settings: Any) -> argparse.ArgumentParser:
@@ -127,13 +135,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_detect_arguments(detect: argparse.ArgumentParser) -> None:
-    detect.add_argument("stream", metavar="STREAM", help="the file to search")
+    detect.add_argument("stream", metavar="STREAM", help="the file to search, or - for stdin")
     detect.add_argument(
-        "-o",
-        "--output",
-        default="results",
-        metavar="DIR",
-        help="for the results (default: results)",
+        "-o", "--output", default="results", metavar="DIR", help="where to write (default: results)"
     )
     for title, options in (
         ("what to learn from", TRAINING),
@@ -143,7 +147,9 @@ def _add_detect_arguments(detect: argparse.ArgumentParser) -> None:
         group = detect.add_argument_group(title)
         for name, (metavar, purpose) in options.items():
             action = "append" if name in _REPEATABLE else "store"
-            group.add_argument(flag(name), metavar=metavar, help=purpose, action=action)
-        if options is TRAINING:
-            purpose = "the detector.json of an earlier run, in place of learning"
-            group.add_argument("--detector", metavar="FILE", help=purpose)
+            takes: dict[str, Any] = {"metavar": metavar, "type": float if name == "size" else str}
+            if not metavar:
+                action, takes = "store_const", {"const": True}
+            group.add_argument(flag(name), help=purpose, action=action, **takes)
+    # Or argparse would take a code such as -1e30 for a flag.
+    detect._negative_number_matcher = re.compile("-[^-]")

@@ -19,6 +19,9 @@ from jupyter_client.manager import AsyncKernelManager
 from jupyter_client.provisioning import LocalProvisioner
 from nbformat import NotebookNode
 from papermill.engines import NBClientEngine
+from tqdm import tqdm
+
+from wcdlib.support.parallel import in_log
 
 KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}
 _PACKAGE_HOME = Path(__file__).resolve().parents[2]
@@ -65,17 +68,14 @@ def execute(
     environment: Mapping[str, str],
     cancelled: Callable[[], bool],
     stderr: TextIO | None = None,
-    *,
-    scratch: bool = False,
 ) -> str | None:
     """Fill in the notebook's outputs, working in `folder`; return its error, or None.
 
     Call it off the main thread, where nbclient would swallow Ctrl-C. The kernel is killed
-    within a second of `cancelled()` turning true. With `scratch`, the kernel deletes `folder`
-    if this process is killed.
+    within a second of `cancelled()` turning true, and deletes `folder` if this process is killed.
     """
     with tempfile.TemporaryDirectory(prefix="wcd") as private:
-        leftovers = [private, os.path.abspath(folder)] if scratch else [private]
+        leftovers = [private, os.path.abspath(folder)]
         environment = {**environment, "WCDLIB_LEFTOVERS": json.dumps(leftovers)}
         try:
             # The engine, unlike papermill.execute_notebook, never changes our own directory.
@@ -103,6 +103,12 @@ def available_cores() -> int:
     # A sweep inside another sweep's point must keep to that point's share.
     share = os.environ.get("NUMBA_NUM_THREADS", "")
     return max(1, min(cores or 1, int(share))) if share.isdecimal() else cores or 1
+
+
+def progress_bar(unit: str, total: int, done: int = 0) -> tqdm:
+    """A bar that vanishes when it is closed, and is never drawn in a log."""
+    hidden = in_log() or bool(os.environ.get("TQDM_DISABLE"))
+    return tqdm(desc=f"{unit}s", total=total, initial=done, unit=unit, leave=False, disable=hidden)
 
 
 def without_machine_paths(text: str, folder: Path) -> str:

@@ -1,6 +1,5 @@
 """For the notebook on the reader's own data: its example, its doubts and its tables."""
 
-import re
 from pathlib import Path
 from typing import Any
 from warnings import WarningMessage
@@ -10,7 +9,7 @@ import pandas as pd
 
 from wcdlib.detector.estimator import RobustCusum
 from wcdlib.detector.findings.detection import Detection
-from wcdlib.support.text import printable
+from wcdlib.support.messages import spelled
 from wcdlib.tables import Recordings, write_csv
 
 
@@ -58,76 +57,46 @@ def refuse_choices(**choices: Any) -> None:
             )
 
 
-def tables_by_file_position(
-    result: Detection, data: Recordings
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The alarms and the episodes, with positions in the file and not among the watched rows."""
-    in_file = pd.array(data.stream_positions, dtype="Int64")
+def by_file_position(table: pd.DataFrame, data: Recordings, *columns: str) -> pd.DataFrame:
+    """The table with these columns counting rows in the file, and not among the watched rows."""
+    in_file = pd.Series(data.stream_positions, dtype="Int64")
+    return table.assign(**{name: table[name].map(in_file) for name in columns})
 
-    def moved(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-        # `take` reads -1 as missing, which is the end of an episode that is still going.
-        places = {name: table[name].fillna(-1).to_numpy(int) for name in columns}
-        return table.assign(**{n: in_file.take(p, allow_fill=True) for n, p in places.items()})
 
-    alarms = moved(result.to_frame(), "position", "start").astype({"position": int, "start": int})
-    return alarms, moved(result.episodes(), "start", "first_alarm", "end")
+def tables_by_file_position(result: Detection, data: Recordings) -> tuple[pd.DataFrame, ...]:
+    """The alarms and the episodes, with positions in the file."""
+    alarms = by_file_position(result.to_frame(), data, "position", "start")
+    episodes = by_file_position(result.episodes(), data, "start", "first_alarm", "end")
+    return alarms.astype({"position": int, "start": int}), episodes
 
 
 def all_doubts(
     data: Recordings, detector: RobustCusum, result: Detection, cautions: list[WarningMessage]
 ) -> list[str]:
-    """Each doubt once: the reader's, the detector's, and those from comparing the files.
+    """Each doubt once. `cautions` are the warnings that `fit` and `detect` raised.
 
-    `cautions` are the warnings that `fit` and `detect` raised. Those that undermine the promise
-    are left out, since a report gives them before everything else.
+    Those that undermine the promise are left out, since a report words them itself.
     """
-    summary = detector._sections()
-    more = [text for title, text in summary if title == "Caution"]
-    more += [str(caution.message) for caution in cautions if caution.category is UserWarning]
-    if data.pre is not None:
-        pre = pd.concat(data.pre) if isinstance(data.pre, list) else data.pre
-        more += _signs_in_stream(pre, data.stream, result)
-    found = list(data.doubts)
-    given_apart = [text for title, text in summary if title == "Warning"]
-    for text in more:
-        if not any(_says_the_same(text, said) for said in found + given_apart):
-            found.append(f"{text[0].upper()}{text[1:].rstrip('.')}.")
-    return [_with_file_positions(text, data) if "the stream" in text else text for text in found]
-
-
-def _with_file_positions(doubt: str, data: Recordings) -> str:
-    """A doubt counts among the watched rows, but the reader will look for them in the file."""
-    in_file = np.asarray(data.stream_positions)
-
-    def moved(found: re.Match[str]) -> str:
-        return found[0] if found["name"] else f"position {in_file[int(found['position'])]}"
-
-    # A quoted name is matched first, so that a column called 'position 2' is left as it is.
-    return re.sub(r"(?P<name>(?<!\w)(['\"]).*?\2)|\bposition (?P<position>\d+)", moved, doubt)
-
-
-def _says_the_same(text: str, other: str) -> bool:
-    """Whether they agree, except that `text` may call a file by its part: pre, or post['leak']."""
-    pieces = re.split(r"\b(?:pre|post)\b(?:\[.*?\])*", printable(text).rstrip("."))
-    pattern = ".+".join(map(re.escape, pieces))
-    return bool(re.fullmatch(pattern, printable(other).rstrip("."), re.IGNORECASE))
+    model, found = detector._model, list(data.doubts)
+    # The detector repeats the reader's checks, and cannot name the files.
+    covered = {getattr(doubt, "topic", "") for doubt in found} - {""}
+    raised = [spelled(caution.message) for caution in cautions if caution.category is UserWarning]
+    for text in [*raised, *model.cautions]:
+        if text not in [*found, *model.warnings] and getattr(text, "topic", "") not in covered:
+            found.append(text)
+    return [spelled(doubt, positions=data.stream_positions) for doubt in found]
 
 
 def doubts(
     pre: pd.DataFrame, stream: pd.DataFrame, result: Detection, replay: Detection, arl: float
 ) -> list[str]:
-    """Signs that the stream is not what the detector was promised. `replay` is its run on `pre`."""
+    """The first release's checks, for copies of its notebook. `replay` is the run on `pre`."""
     found = []
     if len(replay.alarms) > 1 + 3 * len(pre) / arl:
         found.append(
             f"The pre-change recording itself raises {len(replay.alarms):,} alarms in "
             f"{len(pre):,} rows. It may hold a change, or its rows may not be independent."
         )
-    return found + _signs_in_stream(pre, stream, result)
-
-
-def _signs_in_stream(pre: pd.DataFrame, stream: pd.DataFrame, result: Detection) -> list[str]:
-    found = []
     quiet = stream.iloc[: result.starts[0]] if len(result.alarms) else stream
     if len(result.alarms) and len(quiet) < 10:
         found.append(

@@ -1,7 +1,6 @@
 """Sentences that keep their parts, so that the command can spell them in its own terms."""
 
 import shlex
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -55,14 +54,14 @@ class Message(str):
         return message
 
 
-def spelled(said: object, flags: bool = False, positions: Sequence[int] | None = None) -> str:
-    """A message, or the exception that carries one, with flags or with `positions[row]`."""
-    if isinstance(said, BaseException) and len(said.args) == 1:
-        said = said.args[0]
+def spelled(said: object, flags: bool = False, positions: Any = None) -> Any:
+    """A message, or that of an exception, with flags for options or `positions[row]` for rows."""
+    if isinstance(said, BaseException):
+        said = said.args[0] if len(said.args) == 1 else str(said)
     if isinstance(said, Message):
-        return "".join(spelled(part, flags, positions) for part in said.parts)
+        return Message(*(spelled(part, flags, positions) for part in said.parts), topic=said.topic)
     if isinstance(said, Option) and flags:
         return said.as_flag()
     if isinstance(said, Position) and positions is not None:
-        return str(Position(positions[said.row]))
-    return str(said)
+        return Position(positions[said.row])
+    return said

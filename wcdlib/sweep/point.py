@@ -56,7 +56,7 @@ def run_point(
         for place, content in inputs.items():
             (folder / place).parent.mkdir(parents=True, exist_ok=True)
             (folder / place).write_bytes(content)
-        error = execute(notebook, folder, environment, cancelled, scratch=True)
+        error = execute(notebook, folder, environment, cancelled)
         written = {p.relative_to(folder).as_posix(): p for p in folder.rglob("*") if p.is_file()}
         files = {place: path.read_bytes() for place, path in written.items() if place not in inputs}
     files[NOTEBOOK] = nbformat.writes(notebook).encode()

@@ -10,9 +10,8 @@ from typing import Any
 import nbformat
 import pandas as pd
 
-from wcdlib.running.execution import available_cores, read_notebook
+from wcdlib.running.execution import available_cores, progress_bar, read_notebook
 from wcdlib.running.parameters import Count, ParameterError, convert
-from wcdlib.running.progress import progress_bar
 from wcdlib.support.parallel import in_log, thread_pool
 from wcdlib.sweep import store
 from wcdlib.sweep.plan import Point, library_digest, plan_points

@@ -1,162 +1,179 @@
-"""The picture of a detection: its episodes, the columns that drove them, and the statistic."""
+"""The picture of a detection: the stream beside the normal rows, its changes and the statistic."""
 
-from typing import Any, Protocol
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from wcdlib.detector.findings.plot_labels import label
-from wcdlib.detector.findings.plot_series import TimeAxis, draw_running_mean, draw_series
 from wcdlib.support.style import STYLE
-from wcdlib.support.text import counted
 
-MAX_PANELS = 6  # more would not fit on a screen with the statistic
-MAX_COLOURS = 4  # the palette's next colour is the episodes' orange
-# Opaque, or a crowd of brief episodes would pile up darker than a lasting one.
-DRIVEN: dict[str, Any] = {"color": "#F6D999"}
-BYSTANDER = {"color": "0.93"}
+MAX_PANELS = 6  # more would not fit on a screen
+MAX_COLOURS = 4  # further scenarios are grey
+STRETCHES = 1_000  # about one for each pixel across a saved picture
+READINGS, CHANGE, NORMAL = "0.35", "#D55E00", "#D5E8F5"
 
 
-class Plottable(Protocol):
-    """The part of a `Detection` that is drawn."""
+def plot_detection(
+    found: Any,
+    *,
+    rows: range | None = None,
+    columns: list[int] | None = None,
+    statistic: bool = True,
+    width: float = 8,
+) -> Figure:
+    """Draw the `Detection` that was `found`: a panel for each column, and one for the statistic.
 
-    @property
-    def index(self) -> pd.Index: ...
-    @property
-    def _rows(self) -> np.ndarray: ...
-    @property
-    def _column_names(self) -> list[str]: ...
-    def _paths(self) -> tuple[Any, np.ndarray, np.ndarray]: ...
-    def episodes(self) -> pd.DataFrame: ...
-    def causes(self) -> pd.DataFrame: ...
-
-
-def plot_detection(detection: Plottable, *, rows: range | None = None) -> Figure:
-    """A panel for each of `shown_columns`, above one for the statistic. `rows` is a close-up."""
-    rows = range(len(detection.index)) if rows is None else rows
-    time = TimeAxis(detection.index, rows)
-    episodes, causes = _episodes_within(detection, rows)
-    names, shown = detection._column_names, shown_columns(detection, rows)
-    with plt.style.context([STYLE, {"date.converter": "concise"}]):
-        figure, axes = plt.subplots(
-            len(shown) + 1,
-            sharex=True,
-            figsize=(8, 3 + 0.85 * len(shown)),
-            height_ratios=[1] * len(shown) + [1.6],
-        )
-        for ax, column in zip(axes, shown, strict=False):
-            draw_series(ax, time, detection._rows[:, column], color="0.3", linewidth=0.7)
-            mean = draw_running_mean(ax, time, detection._rows[:, column])
-            _name_panel(ax, *label(names[column], f"column {column + 1} of {len(names)}", lines=3))
-            driven = episodes.index.isin(causes["episode"][causes["column"] == names[column]])
-            time.shade(ax, episodes[~driven], **BYSTANDER)
-            time.shade(ax, episodes[driven], **DRIVEN)
-        entries = _draw_statistic(axes[-1], time, detection, episodes)
-        if mean:
-            entries.append((mean, mean.get_label(), {}))
-        time.finish(axes[-1])
-        figure.align_ylabels()
+    `rows` makes a close-up, `columns` are positions, and `width` is in inches.
+    """
+    rows = range(len(found.index)) if rows is None else rows
+    columns = shown_columns(found, rows) if columns is None else columns
+    usable = isinstance(found.index, pd.DatetimeIndex) or found.index.dtype.kind in "iuf"
+    in_order = usable and found.index.is_monotonic_increasing
+    times = found.index if in_order else pd.RangeIndex(len(found.index))
+    heights = [1.25] * len(columns) + [1.9] * statistic
+    with plt.style.context(STYLE):
+        figure = plt.figure(figsize=(width, 1.2 + sum(heights)))
+        axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
+            :, 0
+        ]
+        entries: dict[str, Any] = {}
+        for ax, column in zip(axes, columns, strict=False):
+            entries |= _draw_column(ax, found, column, times, rows)
+        if statistic:
+            entries |= _draw_statistic(axes[-1], found, times, rows)
+        _finish_time_axis(axes[-1], times, rows)
         _add_legend(figure, entries)
-        figure.suptitle(_title(episodes, len(shown), len(names)), fontsize="medium")
+        if 0 < len(columns) < found._levels.shape[1]:
+            figure.suptitle(f"{len(columns)} of {found._levels.shape[1]} columns", size="medium")
     return figure
 
 
-def shown_columns(detection: Plottable, rows: range | None = None) -> list[int]:
-    """The positions of the columns to draw: all of a few, or those that drove the episodes."""
-    names = detection._column_names
+def shown_columns(found: Any, rows: range | None = None) -> list[int]:
+    """The positions of the columns to draw: all of a few, or else those that changed longest."""
+    names = found._column_names
     if len(names) <= MAX_PANELS:
         return list(range(len(names)))
-    episodes, causes = _episodes_within(detection, rows or range(len(detection.index)))
-    # An episode counts by its alarms, so that stray false alarms do not crowd out a real change.
-    # Its second column counts half as much as its first, and its third a third.
-    rank = causes.groupby("episode").cumcount() + 1
-    weight = causes["episode"].map(episodes["alarms"]) / rank
-    totals = weight.groupby(causes["column"], sort=False).sum()
-    drivers = totals.sort_values(ascending=False, kind="stable").index[:MAX_PANELS]
-    return [names.index(name) for name in drivers] or list(range(MAX_PANELS // 2))
+    changes = _changes_within(found, rows or range(len(found.index)))
+    # Counting the rows away from normal keeps stray alarms from crowding out a lasting change.
+    rows_away = (changes["until"] - changes["position"]).where(~changes["back"], 0)
+    longest = rows_away.groupby(changes["column"]).sum().nlargest(MAX_PANELS).index
+    return [names.index(name) for name in longest if name in names] or list(range(MAX_PANELS // 2))
 
 
-def _episodes_within(detection: Plottable, rows: range) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The episodes that touch the rows, each with a last row, and their causes."""
-    episodes, causes = detection.episodes(), detection.causes()
-    episodes = episodes.assign(end=episodes["end"].fillna(len(detection.index) - 1).astype(int))
-    episodes = episodes[(episodes["start"] < rows.stop) & (episodes["end"] >= rows.start)]
-    return episodes, causes[causes["episode"].isin(episodes.index)]
+def _changes_within(found: Any, rows: range) -> pd.DataFrame:
+    """The changes among the rows, each with the last row `until` which it holds."""
+    changes = found._changes[found._changes["position"].between(rows.start, rows.stop - 1)]
+    lasting = changes[changes["kind"] != "spike"]
+    until = lasting.groupby("column")["position"].shift(-1).fillna(rows.stop - 1)
+    return changes.assign(
+        until=until.reindex(changes.index).fillna(changes["position"]).astype(int)
+    )
 
 
-def _title(episodes: pd.DataFrame, shown: int, width: int) -> str:
-    title = counted(len(episodes), "episode") if len(episodes) else "No episode"
-    if shown == width:
-        return title
-    if len(episodes):
-        return f"{title}; showing the main drivers ({shown} of {width} columns)"
-    return f"{title}; these are the first {shown} of {width} columns"
+def _draw_column(ax: Axes, found: Any, column: int, times: pd.Index, rows: range) -> dict[str, Any]:
+    """Draw one column, and return its entries for the legend."""
+    names, model, values = found._column_names, found._model, found._levels[:, column]
+    title = names[column] + (f" per {model.timing.unit_name}" if model.counters[column] else "")
+    ax.set_title("", loc="left").set(**label(title, f"column {column + 1} of {len(names)}"))
+    entries = {"stream": _draw_line(ax, times, values, rows, color=READINGS)}
+    # An offset such as +1e9 would be written over the title.
+    ax.yaxis.set_major_formatter("{x:,.12g}")
+    ax.locator_params(axis="y", nbins=4)
+    if model.normal_levels is not None:  # the oldest saved detectors kept no rows
+        entries["normal rows, range"] = _draw_normal(ax, model.normal_levels[:, column])
 
-
-def _name_panel(ax: Axes, text: str, properties: dict[str, Any]) -> None:
-    # Written across, a name cannot run into those of the panels above and below it.
-    ax.set_ylabel(text, rotation=0, ha="right", va="center", fontsize=9, **properties)
-    ax.tick_params(labelsize=9)
-    ax.locator_params(axis="y", nbins=3)
-    # An offset such as +1e9 would be written above the panel, in its neighbour's space.
-    ax.yaxis.set_major_formatter("{x:.12g}")
-
-
-Entry = tuple[Any, Any, dict[str, Any]]  # a legend's handle, text and text properties
-
-
-def _draw_statistic(
-    ax: Axes, time: TimeAxis, detection: Plottable, episodes: pd.DataFrame
-) -> list[Entry]:
-    names, paths, thresholds = detection._paths()
-    # One dashed line serves paths whose thresholds differ, if each is drawn as a share of its own.
-    units = thresholds if len(names) > 1 else np.ones(1)
-    threshold = float(thresholds[0] / units[0])
-    _name_panel(ax, "statistic over\nits threshold" if len(names) > 1 else "statistic", {})
-    # The watches that have no sample share the last path, whatever their alarms are called.
-    own_path = episodes["scenario"].where(episodes["scenario"].isin(names), names[-1])
-    alarms = episodes["alarms"].groupby(own_path, sort=False).sum().to_dict()
-    most_alarms_first = sorted(range(len(names)), key=lambda k: -alarms.get(names[k], 0))
-    coloured = sorted(most_alarms_first[:MAX_COLOURS])
-    entries: list[Entry] = []
-    for k in coloured:
-        line = draw_series(ax, time, paths[:, k] / units[k], linewidth=1)
-        entries.append((line, *label(names[k], f"scenario {k + 1}", width=26)))
-    if others := most_alarms_first[MAX_COLOURS:]:
-        for k in others:
-            line = draw_series(
-                ax, time, paths[:, k] / units[k], color="0.75", linewidth=0.7, zorder=1.5
-            )
-        entries.append((line, counted(len(others), "other scenario"), {}))
-    level = ax.axhline(threshold, color="black", linestyle="--", linewidth=1, zorder=3)
-    entries.append((level, "threshold", {}))
-    _keep_threshold_in_view(ax, threshold)
-    if len(episodes):
-        time.shade(ax, episodes, **DRIVEN)
-        entries.append((time.mark(ax, episodes["first_alarm"]), "first alarm", {}))
-        entries.append((Patch(**DRIVEN, linewidth=0), "episode, in columns that drove it", {}))
+    changes = _changes_within(found, rows).loc[lambda table: table["column"] == names[column]]
+    spikes, steps = changes[changes["kind"] == "spike"], changes[changes["kind"] != "spike"]
+    if len(spikes):
+        at = spikes["position"]
+        (entries["spike"],) = ax.plot(times[at], values[at], "o", color=CHANGE, fillstyle="none")
+    if len(steps):
+        full_height = ax.get_xaxis_transform()
+        at = times[steps["position"]]
+        entries["change"] = ax.vlines(at, 0, 1, CHANGE, linewidth=1.2, transform=full_height)
+        moves = steps[steps["kind"].isin(["up", "down"])]
+        ax.hlines(moves["after"], times[moves["position"]], times[moves["until"]], CHANGE)
     return entries
 
 
-def _keep_threshold_in_view(ax: Axes, threshold: float) -> None:
-    """A large change scores far above the threshold: compress those heights, but cut nothing."""
-    low, high = ax.get_ylim()
-    if max(-low, high) > 5 * threshold:
+def _draw_normal(ax: Axes, normal: np.ndarray) -> Any:
+    """Put the normal rows in a strip on the left, and carry their range across the stream."""
+    # Its width is in inches: as a share of the panel, it would defeat the automatic layout.
+    corner = ScaledTranslation(0, 0, ax.transAxes)  # type: ignore[arg-type]
+    beside = blended_transform_factory(ax.figure.dpi_scale_trans + corner, ax.transAxes)
+    strip = ax.inset_axes((-0.9, 0, 0.8, 1), transform=beside, sharey=ax, xticks=[])
+    ax.tick_params(left=False, labelleft=False)
+    line = _draw_line(strip, pd.RangeIndex(len(normal)), normal, range(len(normal)), color="C0")
+    low, high = pd.Series(normal).agg(["min", "max"])
+    strip.axhspan(low, high, color=NORMAL, zorder=0)
+    return ax.axhspan(low, high, color=NORMAL, zorder=0), line
+
+
+def _draw_statistic(ax: Axes, found: Any, times: pd.Index, rows: range) -> dict[str, Any]:
+    names, paths, thresholds = found._paths()
+    # One dashed line serves paths whose thresholds differ, if each is drawn as a share of its own.
+    units = thresholds if len(names) > 1 else np.ones(1)
+    threshold = float(thresholds[0] / units[0])
+    ax.set_title("statistic over its threshold" if len(names) > 1 else "statistic", loc="left")
+    entries = {}
+    highest_first = np.argsort(-np.nanmax(paths, axis=0, initial=0) / units, kind="stable")
+    for rank, k in enumerate(highest_first):
+        name, style = str(names[k]), {"color": f"C{rank + 2}", "zorder": 2.5}
+        if rank >= MAX_COLOURS:
+            name, style = "other scenarios", {"color": "0.75"}
+        entries[name] = _draw_line(ax, times, paths[:, k] / units[k], rows, **style)
+    entries["threshold"] = ax.axhline(threshold, color="k", linestyle="--", linewidth=1, zorder=3)
+    # A large change scores far above the threshold: compress those heights, but cut nothing.
+    if (highest := max(map(abs, ax.get_ylim()))) > 5 * threshold:
         linear = 10 ** np.ceil(np.log10(threshold))
-        ax.set_yscale("symlog", linthresh=linear, linscale=max(1, np.log10(high / linear + 1)))
+        ax.set_yscale("symlog", linthresh=linear, linscale=max(1, np.log10(highest / linear + 1)))
         ax.yaxis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]
         ax.yaxis.set_major_formatter("{x:g}")
         ax.autoscale(axis="y")
+    return entries
 
 
-def _add_legend(figure: Figure, entries: list[Entry]) -> None:
-    handles = [handle for handle, _, _ in entries]
-    across = 4 if len(entries) <= 4 else 3
-    legend = figure.legend(handles, [""] * len(entries), loc="outside lower center", ncols=across)
+def _finish_time_axis(ax: Axes, times: pd.Index, rows: range) -> None:
+    if len(rows) and times[rows[0]] < times[rows[-1]]:  # even if the last rows are blank
+        ax.set_xlim(times[rows[0]], times[rows[-1]])
+    name = times.name or ("position" if times.dtype.kind in "iu" else "time")
+    ax.xaxis.label.set(**label(name, "time"))
+    if isinstance(times, pd.DatetimeIndex):
+        ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(times.tz, minticks=3, maxticks=7))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, times.tz))
+    else:
+        ax.locator_params(axis="x", nbins=3, integer=times.dtype.kind in "iu")
+        ax.xaxis.set_major_formatter("{x:,.12g}")
+
+
+def _add_legend(figure: Figure, entries: dict[str, Any]) -> None:
+    blanks = [""] * len(entries)
+    across = int(figure.get_figwidth() // 1.8)
+    legend = figure.legend(entries.values(), blanks, loc="outside lower center", ncols=across)
     # Set afterwards, since matplotlib would drop a name that starts with an underscore.
-    for shown, (_, text, properties) in zip(legend.get_texts(), entries, strict=True):
-        shown.set(text=text, **properties)
+    for number, (text, name) in enumerate(zip(legend.get_texts(), entries, strict=True), start=1):
+        text.set(**label(name, f"line {number}", width=20))
+
+
+def _draw_line(ax: Axes, times: pd.Index, values: np.ndarray, rows: range, **style: Any) -> Any:
+    """Draw a line through the values, which steps over a few missing ones and breaks at many."""
+    window = values[rows.start : rows.stop]
+    kept = extremes(window)
+    # Two kept positions can be two stretches apart with nothing missing between them.
+    breaks = np.flatnonzero(np.diff(kept) > max(3 * len(window) / STRETCHES, 5)) + 1
+    positions = np.insert(kept, breaks, kept[breaks]) + rows.start
+    heights = np.insert(window[kept].astype(float), breaks, np.nan)
+    return ax.plot(times[positions], heights, linewidth=0.7, **style)[0]
+
+
+def extremes(values: np.ndarray) -> np.ndarray:
+    """The positions worth drawing: those of each stretch's lowest and highest finite values."""
+    finite = pd.Series(values)[np.isfinite(values)]
+    stretches = finite.groupby(finite.index // max(1, len(values) // STRETCHES))
+    return np.union1d(stretches.idxmin(), stretches.idxmax()).astype(int)

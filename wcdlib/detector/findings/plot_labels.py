@@ -1,7 +1,6 @@
 """Turning a user's names into labels that fit, in fonts that can draw them."""
 
 import functools
-import textwrap
 import unicodedata
 from typing import Any
 
@@ -10,32 +9,21 @@ from matplotlib import font_manager, rcParams
 from wcdlib.support.text import printable
 
 
-def label(
-    name: object, stand_in: str, lines: int = 1, width: int = 18
-) -> tuple[str, dict[str, Any]]:
-    """The text to draw for `name`, and the text properties to draw it with.
+def label(name: object, stand_in: str, width: int = 44) -> dict[str, Any]:
+    """The properties of a text that shows `name` in the room of `width` Latin letters.
 
-    `width` counts Latin letters, and 18 of them take a fifth of the figure.
     Where no installed font has its letters, the text is `stand_in` and not a row of boxes.
     """
     text = printable(name).strip()
     families = _families_for(text)
     if not text or families is None:
-        return stand_in, {}
-    return _fitted(text, lines, width), {"fontfamily": families, "parse_math": False}
-
-
-def _fitted(text: str, lines: int, width: int) -> str:
-    """Wrap the text. If it is too long, drop its middle: similar names differ at an end."""
+        return {"text": stand_in}
     if any(unicodedata.east_asian_width(letter) in "WF" for letter in text):
         width //= 2
-    wrapped = textwrap.wrap(text, width)
-    if len(wrapped) <= lines:
-        return "\n".join(wrapped)
-    if lines == 1:
+    if len(text) > width:  # drop its middle, since similar names differ at an end
         half = (width - 1) // 2
-        return f"{text[:half]}…{text[-half:]}"
-    return "\n".join([*wrapped[: lines - 1], f"…{text[1 - width :]}"])
+        text = f"{text[:half]}…{text[-half:]}"
+    return {"text": text, "fontfamily": families, "parse_math": False}
 
 
 def _families_for(text: str) -> list[str] | None:
