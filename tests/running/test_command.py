@@ -74,6 +74,7 @@ def test_file_names_stay_whole():
         ("detect a.csv --pre a.csv --arl 1", 1, "'--arl' is '1', but must be a number from 2"),
         ("detect a.csv --detector d.json --no-learn", 2, "--no-learn would do nothing"),
         ("detect a.csv --pre gone\x1b[2J.csv", 1, r"gone\x1b[2J.csv"),
+        ("detect a.csv --detector gone.json", 1, "error: gone.json: No such file"),
         ("detect a.csv --pre a.csv --output a.csv", 1, "a.csv is a file"),
         ("notebooks a.csv", 1, "a.csv is a file"),
         ("run nowhere", 1, "wcdlib notebooks nowhere"),

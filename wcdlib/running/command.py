@@ -26,9 +26,10 @@ def main(arguments: list[str] | None = None) -> int:
     except BrokenPipeError:  # as after `| head`; Python would complain again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception as error:
-        text = (
-            spelled(error, flags=True) if isinstance(error, ValueError | OSError) else repr(error)
-        )
+        expected = isinstance(error, ValueError | OSError)
+        text = spelled(error, flags=True) if expected else repr(error)
+        if isinstance(error, OSError) and error.filename:
+            text = f"{error.filename}: {error.strerror}."
         print(f"wcdlib: error: {printable(' '.join(text.splitlines()))}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
