@@ -14,18 +14,11 @@ STREAM = "the stream"
 _MOST_COLUMNS = 8  # A plant with hundreds of sensors would bury the reader in sentences.
 
 
-def find_constants(rows: np.ndarray) -> np.ndarray:
-    """Each column's only value, or NaN if it has several."""
-    lowest, highest = np.fmin.reduce(rows), np.fmax.reduce(rows)
-    return np.where(lowest == highest, lowest, np.nan)
-
-
 def find_doubts(
     rows: np.ndarray,
     names: Sequence[str],
     index: pd.Index | None,
     what: str,
-    constants: np.ndarray | None = None,
     earlier: np.ndarray | None = None,
 ) -> list[str]:
     """Return a few sentences for each sign that the data are not what they seem.
@@ -36,8 +29,6 @@ def find_doubts(
         The values, of shape (n, d) with NaN where one is missing, and their labels.
     what
         How the sentences refer to the data. Only the rows of `STREAM` get a `Position`.
-    constants
-        The result of `find_constants` on the training data.
     earlier
         The last 200 or so training rows. They expose a sensor that is stuck from the start.
     """
