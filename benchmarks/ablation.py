@@ -19,6 +19,7 @@ from wcdlib import RobustCusum
 from wcdlib.detector.fitting import watches
 from wcdlib.study import laws, plant, watch
 from wcdlib.study.processes import PROCESSES
+from wcdlib.support.parallel import progress
 
 from . import nab
 from .hard_cases import CASES
@@ -164,6 +165,7 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--rules", nargs="+", choices=RULES, default=list(RULES), metavar="RULE")
     options = parser.parse_args(arguments)
     measure = partial(without, draws=options.draws, folder=options.nab)
+    rules = ["nothing", NOISE, *options.rules]
     with ProcessPoolExecutor() as pool:  # a rule is taken out of a whole process
-        table = pd.DataFrame(pool.map(measure, ["nothing", NOISE, *options.rules]))
+        table = pd.DataFrame(list(progress(pool.map(measure, rules), "rules", len(rules))))
     print(table.rename_axis("taken out").round(1).convert_dtypes().to_string())

@@ -52,7 +52,11 @@ def read_streams(folder: Path) -> list[Stream]:
 
 def ours(rows: pd.DataFrame, trained: int, learn: bool) -> tuple[np.ndarray, np.ndarray]:
     """The detections, which are each episode's first alarm and each spike; and every alarm."""
-    found = RobustCusum(learn=learn).fit(rows[:trained]).detect(rows[trained:])
+    try:
+        detector = RobustCusum(learn=learn).fit(rows[:trained])
+    except ValueError:  # a refusal finds nothing
+        return np.zeros(0, int), np.zeros(0, int)
+    found = detector.detect(rows[trained:])
     spikes = found.changes().query("kind == 'spike'")["position"]
     return trained + np.union1d(found.episodes()["first_alarm"], spikes), trained + found.alarms
 

@@ -2,6 +2,7 @@
 
 import pickle
 
+import joblib
 import pandas as pd
 import pytest
 from sklearn.calibration import CalibratedClassifierCV
@@ -70,3 +71,36 @@ def test_doubts_about_the_data_are_warned_of_and_kept(rng, samples):
     with pytest.warns(UserWarning, match="may be stuck"):
         assert len(detector.detect([0.25] * 60).doubts) == 1
     assert detector.detect(rng.normal(size=500)).doubts == []
+
+
+def test_a_nested_pipeline_is_refused_too(wide):
+    with pytest.raises(ValueError, match="transforms pre but not post"):
+        make_pipeline(StandardScaler(), make_pipeline(RobustCusum())).fit(*wide[:2])
+
+
+@pytest.mark.parametrize("learn", [False, True])
+def test_a_detector_on_read_only_arrays_goes_on(wide, tmp_path, learn):
+    pre, _, stream = wide
+    detector = RobustCusum(learn=learn).fit(pre)
+    expected = detector.detect(stream).alarms.tolist()
+    detector.update(stream[0])
+    joblib.dump(detector, tmp_path / "d.pkl")
+    mapped = joblib.load(tmp_path / "d.pkl", mmap_mode="r")
+    assert [t for t, x in enumerate(stream) if t and mapped.update(x)] == expected != []
+
+
+def test_the_advice_on_too_many_columns_works(rng):
+    pre, post = rng.normal([[[0]], [[1]]], 1, (2, 40, 501))
+    with pytest.raises(ValueError, match="split them among detectors") as refusal:
+        RobustCusum().fit(pre)
+    assert "view" not in str(refusal.value)
+    with pytest.raises(ValueError, match="pass an estimator as view"):
+        RobustCusum().fit(pre, post)
+    assert len(RobustCusum(view=LogisticRegression()).fit(pre, post).detect(post).alarms)
+
+
+def test_names_match_as_they_do_in_the_reader(frames):
+    pre, post, stream = (frame.rename(columns={"a": "Flow Rate"}) for frame in frames)
+    detector = RobustCusum().fit(pre, post)
+    renamed = stream.rename(columns={"Flow Rate": "flow_rate"}).iloc[:, ::-1]
+    assert detector.detect(renamed).alarms.tolist() == detector.detect(stream).alarms.tolist()

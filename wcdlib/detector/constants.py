@@ -17,7 +17,7 @@ STRETCHES = 16  # derived: with this many, the variance of their means is known 
 # Filters
 LONGEST_ORDER = 10  # tuned: lags in an autoregression
 WANDERING = 2.8  # derived: Dickey and Fuller's 1% point, in standard errors, less the bias
-PERSISTENT = 0.8  # tuned: a lower sum of weights is no random walk, however short the sample
+PERSISTENT = 0.88  # tuned: a lower sum of weights is no random walk, however short the sample
 CAUTION = 0.5  # tuned: standard errors of persistence added, since any left in hastens alarms
 REACH = 4.0  # tuned: deviations of a surprise that a filter remembers, so that a spike has no echo
 CYCLE_GAIN = 0.8  # tuned: over the root of the cycles seen, the share of error that one must remove

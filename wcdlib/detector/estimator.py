@@ -20,6 +20,7 @@ from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.model import Model
 from wcdlib.detector.monitoring.live import Live
 from wcdlib.detector.monitoring.run import Run
+from wcdlib.detector.monitoring.sheet import GAIN, SHIFT
 from wcdlib.support.frames import as_pandas
 from wcdlib.support.messages import Message
 
@@ -155,6 +156,8 @@ class RobustCusum(BaseEstimator):
         rows = match_columns(x, "x", self._model.names, self._model.width)
         clock = read_clock(getattr(x, "index", None), len(rows))
         run = Run.start(self._model, clock, learn=False)
+        if live := self._fitted().run:  # with any change that `update` has made its reference
+            run.state.tracks[:, [GAIN, SHIFT]] = live.state.tracks[:, [GAIN, SHIFT]]
         model, levels = run.model, run.model.timing.levels(rows, clock, run.readings)
         scores = np.empty((len(rows), len(model.scenarios) + len(model.watches)))
         for start, chunk, _ in run.chunks(levels, clock, run.gaps(clock), add_up=False):

@@ -111,5 +111,5 @@ def _locate(x: np.ndarray, near: int, w: int, others: list[int], spread: bool) -
     if not len(count):
         return near
     parts = (count, sums[:-1] / count), (count[::-1], (sums[-1] - sums[:-1]) / count[::-1])
-    fit = sum(-n * np.log(mean) if spread else n * mean**2 for n, mean in parts)
+    fit = sum(-n * np.log(mean.clip(1e-300)) if spread else n * mean**2 for n, mean in parts)
     return int(low + 1 + np.argmax(np.where(abs(low + count - near) <= w, fit, -np.inf)))

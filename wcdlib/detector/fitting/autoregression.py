@@ -79,5 +79,5 @@ def reach(pieces: list[np.ndarray], raw: list[np.ndarray], weights: np.ndarray) 
 
     # Gaussian noise has these quantiles at 1.28 and 2.33 deviations. Heavier tails reach further.
     common, rare = np.quantile(surprises(raw), [0.8, 0.98]) / [1.28, 2.33]
-    heaviness = np.clip(rare / max(common, 1e-300), 1, 2)
+    heaviness = max(rare / max(common, rare / 2, 1e-300), 1)
     return float(max(1.3 * np.nanmax(surprises(pieces)), constants.REACH * rare * heaviness**2))

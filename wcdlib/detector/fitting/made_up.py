@@ -85,7 +85,7 @@ class Column:
             from_end = (np.minimum(levels, 1 - levels) * len(values) + 1e-6).astype(int)
             knots = np.unique(np.sort(tame)[np.where(levels < 0.5, from_end, -1 - from_end)])
         # One more knot at each end stands for values beyond any seen.
-        step = max(np.ptp(knots) / 12, np.diff(knots).min())
+        step = max(np.ptp(knots) / 12, np.diff(knots).min(initial=np.ptp(values)))
         knots = np.r_[knots[0] - step, knots, knots[-1] + step]
         return cls(values, knots, share_among(knots, values))
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wcdlib.detector.constants import FEWEST_ROWS, MOST_COLUMNS
-from wcdlib.detector.inputs.columns import column_names
+from wcdlib.detector.inputs.columns import column_names, shown_names
 from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.inputs.sample import Sample, as_recordings, read_sample
 from wcdlib.detector.inputs.wishes import read_changes
@@ -39,6 +39,9 @@ def read_lesson(pre: Any, post: Any, change: Any, options: Options) -> tuple[Les
     if is_law(options.threshold) and options.autoregression is None:
         options = replace(options, autoregression=0)  # a law describes independent rows
     (_, before), *posts = samples
+    if len(empty := np.flatnonzero(np.isnan(before.rows).all(axis=0))):
+        column = shown_names(names, width)[empty[0]]
+        raise ValueError(f"{column!r} has no value in pre; leave it out, or record it first")
     if options.automatic_radius and 1 < len(before) < 2 * FEWEST_ROWS:
         doubts.append(f"a radius estimated from only {len(before)} observations is unreliable")
     several = before.recordings > 1

@@ -1,7 +1,7 @@
 """Quiet rows join the record, and a change that has lasted becomes the reference.
 
 Every decision rests on past rows alone. So each ratio keeps a mean of at most 1 given the past,
-which with `carry_climbs` is all that the false-alarm bound needs. Notebook 13 has the proof.
+which with `carry_climbs` is all that the false-alarm bound needs. Notebook 26 has the proof.
 """
 
 from dataclasses import dataclass, field, replace
@@ -14,6 +14,7 @@ from wcdlib.detector.fitting.steps import fit_model
 from wcdlib.detector.learning.moves import latest_moves, take_out_drift
 from wcdlib.detector.learning.record import LEVELS, Record
 from wcdlib.detector.model import SLOW, Lesson, Model
+from wcdlib.detector.monitoring.filters import BLOCK_COUNT, BLOCK_SUM, TICK
 from wcdlib.detector.monitoring.sheet import GAIN, MEANS, SHIFT, Sheet, State
 
 
@@ -152,6 +153,8 @@ class Learner:
             new = fit_model(replace(self.lesson, pre=pre))
         except ValueError:  # the record has come too close to a post-change sample
             return old, state
+        if not new.cusums:
+            return old, state
         return new, self._warmed(new, carry_climbs(old, new, state.cusums), state.tracks)
 
     def _warmed(self, model: Model, cusums: np.ndarray, tracks: np.ndarray) -> State:
@@ -161,6 +164,7 @@ class Learner:
         sheet.fill(rows.rows, rows.clock)
         prepare, *arguments = sheet.steps(state, len(rows))[0]
         prepare(*arguments)
+        state.past[:, [TICK, BLOCK_SUM, BLOCK_COUNT]] = 0  # a block is drawn after the choice too
         state.cusums[:], state.tracks[:, [GAIN, SHIFT]] = cusums, tracks[:, [GAIN, SHIFT]]
         return state
 
@@ -185,8 +189,8 @@ def carry_climbs(old: Model, new: Model, cusums: np.ndarray) -> np.ndarray:
     """
     carried, places = np.zeros((2, len(new.cusums))), {key: k for k, key in enumerate(old.keys)}
     for k, key in enumerate(new.keys):
-        if key in places:
-            (statistic, climb), before = cusums[:, places[key]], old.thresholds[places[key]]
+        if (place := places.pop(key, None)) is not None:  # no climb is handed on twice
+            (statistic, climb), before = cusums[:, place], old.thresholds[place]
             shrink = np.expm1(min(new.thresholds[k], before)) / np.expm1(before)
             carried[:, k] = np.log1p(np.expm1(max(statistic, 0)) * shrink), climb
     return carried

@@ -113,7 +113,7 @@ def raise_alarms(run: Run, levels: np.ndarray, clock: np.ndarray, gaps: np.ndarr
         rows = slice(start, start + len(statistics))
         if known:
             paths[rows, :known] = statistics[:, :known] * scaled
-        if model.watches:
+        if first.watches:
             highest_share(statistics, inverses, paths[rows, known])
         if len(alarms):
             for position, k, _ in alarms[alarms[:, 1] >= seen]:

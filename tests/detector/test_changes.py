@@ -1,0 +1,108 @@
+"""`Detection.changes`, and its agreement with the episodes and their causes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from wcdlib import RobustCusum
+from wcdlib.study.laws import PANEL
+from wcdlib.study.processes import PROCESSES
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+
+
+@pytest.mark.parametrize("learn", [False, True])
+def test_each_change_is_listed_with_its_levels_and_the_return_ends_it(rng, learn):
+    levels = np.repeat([100, 105, 130, 80, 100], 150)
+    stream = pd.Series(levels + rng.normal(size=750), pd.date_range("2024", periods=750, freq="D"))
+    detector = RobustCusum(learn=learn).fit(rng.normal(100, 1, 300))
+    changes, episodes = (found := detector.detect(stream)).changes(), found.episodes()
+    assert list(changes) == ["position", "time", "column", "kind", "before", "after"]
+    assert changes["position"].tolist() == [150, 300, 450, 600]
+    assert changes["time"].tolist() == stream.index[150::150].tolist()
+    assert changes["kind"].tolist() == ["up", "up", "down", "up"]
+    np.testing.assert_allclose(
+        changes[["before", "after"]].T, [levels[:600:150], levels[150::150]], atol=0.3
+    )
+    assert len(episodes) == (4 if learn else 1) and episodes["end"][0] >= 599
+    assert not episodes["still_going"].any()
+    assert detector.detect(stream[:600]).episodes()["still_going"].all()
+
+
+@pytest.mark.slow
+def test_five_changes_in_three_columns_are_each_listed_once():
+    expected, right = pd.Series(["0 up", "1 down", "2 wider", "0 up", "1 up"]), 0
+    for seed in range(100, 130):
+        pre, stream = np.split(np.random.default_rng(seed).normal(size=(1_600, 3)), [500])
+        stream[500:, 2] *= 4
+        for row, column, step in ((200, 0, 3), (350, 1, -3), (650, 0, 3), (800, 1, 3)):
+            stream[row:, column] += step
+        found = RobustCusum().fit(pre).detect(stream).changes()
+        named = (found["column"].str[-1] + " " + found["kind"]).tolist() == expected.tolist()
+        right += named and np.abs(found["position"] - np.arange(200, 801, 150)).max() <= 5
+    assert right >= 27
+
+
+@pytest.mark.parametrize("law", ["Gaussian shift", "Student-t shift", "lognormal", "Poisson"])
+def test_a_rise_is_never_named_wider(law):
+    for draw in range(6):
+        before, after = PANEL[law].training(800, 4, draw)
+        found = RobustCusum(50_000).fit(before[:500]).detect(np.r_[before[500:], after[:300]])
+        assert found.causes()["direction"].tolist() == ["up"]
+
+
+@pytest.mark.parametrize("name", ["AR(1), 0.95", "beside a random walk", "cycle of 100 rows"])
+def test_a_long_episode_invents_nothing_in_a_column_that_wanders_or_cycles(rng, name):
+    rows = np.c_[rng.normal(size=10_500), PROCESSES[name].rows(10_500, rng)[:, -1]]
+    rows[700:, 0] += 5
+    changes = RobustCusum().fit(rows[:500]).detect(rows[500:]).changes()
+    assert changes[["position", "column", "kind"]].values.tolist() == [[200, "column 0", "up"]]
+
+
+def test_spikes_are_listed_and_raise_no_alarm(rng):
+    pre, stream = np.split(rng.normal(50, 1, 1_500), [500])
+    stream[[100, 400, 401, 700]] = 90, 70, 70, 20
+    found = RobustCusum().fit(pre).detect(stream)
+    assert not len(found.alarms) and found.episodes().empty and "3 spikes" in repr(found)
+    listed = found.changes()[["position", "kind", "after"]].values.tolist()
+    assert listed == [[100, "spike", 90], [400, "spike", 70], [700, "spike", 20]]
+
+
+def test_a_column_that_stops_reporting_is_listed_and_a_few_missing_values_are_not(rng):
+    pre, stream = rng.normal(size=(2, 400, 2))
+    stream[50:53, 0], stream[250:, 1] = np.nan, np.nan
+    changes = RobustCusum().fit(pre).detect(stream).changes()
+    assert changes[["position", "column", "kind"]].values.tolist() == [[250, "column 1", "stopped"]]
+
+
+def test_refilling_the_streams_buffer_changes_nothing(detector, stream):
+    expected, found = detector.detect(stream.copy()), detector.detect(stream)
+    stream[:] = -5
+    assert found.causes().equals(expected.causes()) and found.changes().equals(expected.changes())
+
+
+@pytest.mark.slow
+@settings(max_examples=30)
+@given(st.integers(0, 10**6), st.booleans(), st.booleans())
+def test_the_three_tables_agree_on_any_stream(seed, learn, with_sample):
+    rng = np.random.default_rng(seed)
+    process, length = rng.choice(list(PROCESSES.values())), int(rng.choice([3, 40, 700]))
+    pre, stream = np.split(process.rows(300 + length, rng), [300])
+    for row in rng.integers(length, size=rng.integers(4)):
+        rows = slice(row, row + rng.choice([2, 30, 999]))
+        stream[rows] = stream[rows] * rng.choice([1, 1, 0, 4]) + rng.choice([0, 3, -30, np.nan])
+    post = pre[::-1] * 4 + 5 if with_sample else None
+    found = RobustCusum(500, learn=learn).fit(pre, post).detect(stream)
+    changes, episodes, causes = found._changes, found.episodes(), found.causes()
+    assert episodes["alarms"].sum() == len(found.alarms)
+    assert set(changes["episode"].dropna()) == set(causes["episode"]) == set(episodes.index)
+    kinds = causes["direction"].where(causes["direction"].isin(changes["kind"]), "other")
+    said = zip(causes["episode"], causes["column"], kinds, strict=True)
+    assert set(said) <= set(changes[["episode", "column", "kind"]].itertuples(False, None))
+    assert (episodes["start"] <= episodes["first_alarm"]).all()
+    assert (episodes["end"] >= episodes["first_alarm"]).all()
+    for kinds, sign in ((["up", "wider"], 1), (["down", "narrower"], -1)):
+        moves = changes[changes["kind"].isin(kinds)]
+        assert (sign * (moves["after"] - moves["before"]) >= 0).all()

@@ -1,0 +1,113 @@
+"""Cycles that follow the clock, counters, and gaps."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from wcdlib import RobustCusum
+from wcdlib.detector.monitoring.timing import Timing
+from wcdlib.study.processes import remembering
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+
+
+def office(times, rng):
+    at_work = (times.hour >= 9) & (times.hour < 17) & (times.dayofweek < 5)
+    return pd.Series(20 + 80 * at_work + rng.normal(0, 2, len(times)), times)
+
+
+def hours(start, weeks):
+    return pd.date_range(start, periods=168 * weeks, freq="h", tz="Europe/Berlin")
+
+
+def test_absent_rows_and_a_change_of_the_clocks_do_not_shift_a_week(rng):
+    detector = RobustCusum().fit(office(hours("2024-02-05", 2), rng))
+    times = hours("2024-03-20 13:00", 3).delete(slice(100, 103))
+    assert not len(detector.detect(office(times, rng)).alarms)
+    assert len(detector.detect(office(times, rng).shift(2).dropna()).alarms)
+
+
+def test_tomorrow_is_scored_from_its_first_row_after_two_days(rng):
+    times = pd.date_range("2024-03-04", periods=3 * 96, freq="15min")
+    rows = pd.Series(
+        8 * np.sin(2 * np.pi * np.arange(len(times)) / 96) + rng.normal(size=288), times
+    )
+    found = RobustCusum().fit(rows[:192]).detect(rows[192:] + 5)
+    (change,) = found.changes().itertuples()
+    assert found.alarms[0] < 10 and change.position == 0
+    assert change.after - change.before == pytest.approx(5, abs=0.5)
+
+
+def test_a_stream_without_times_is_watched_by_counting_rows(rng):
+    """It may start anywhere in the week, as it could before there was a calendar."""
+    detector = RobustCusum().fit(office(hours("2024-01-01", 4), rng))
+    stream = office(hours("2024-05-08 11:00", 4), rng).to_numpy() + 10 * (np.arange(672) >= 500)
+    alarms = detector.detect(stream).alarms.tolist()
+    assert 500 <= alarms[0] < 520
+    assert [t for t, x in enumerate(stream) if detector.update(x)] == alarms
+
+
+def test_a_wandering_level_is_seldom_taken_for_a_daily_cycle():
+    times = pd.date_range("2024-01-01", periods=500, freq="15min")
+    walks = [np.random.default_rng(seed).normal(size=500).cumsum() for seed in range(30)]
+    fitted = [RobustCusum(threshold="log").fit(pd.Series(walk, times)) for walk in walks]
+    assert sum("time of day" in " ".join(each.summary().split()) for each in fitted) <= 1
+
+
+@pytest.mark.parametrize("learn", [False, True])
+def test_update_with_times_raises_the_alarms_of_detect_across_gaps(rng, learn):
+    times = hours("2024-01-01", 8).delete(slice(700, 750))
+    rows = pd.DataFrame({"load": office(times, rng), "walk": rng.normal(size=len(times)).cumsum()})
+    rows["total"] = rng.poisson(50, len(rows)).cumsum() % 20_000
+    rows.iloc[700:, 1] += 500  # hidden in the gap
+    rows.iloc[1_000:, 0] += 10
+    detector, stream = RobustCusum(learn=learn).fit(rows[:400]), rows[400:]
+    alarms = detector.detect(stream).alarms.tolist()
+    live = [t for t, (time, row) in enumerate(stream.iterrows()) if detector.update(row, time)]
+    assert live == alarms and 600 <= alarms[0] < 620
+    with pytest.raises(ValueError, match="pass time= now too"):
+        detector.update([20, 0, 0])
+    with pytest.raises(ValueError, match="time must be a date"):
+        detector.update([20, 0, 0], time="soon")
+
+
+@pytest.mark.parametrize("minutes", [1, 5, 15])
+def test_a_counter_is_a_rate_however_often_it_is_read(rng, minutes):
+    times = pd.date_range("2024-01-01", periods=30_000, freq="min")
+    rates = np.where(np.arange(len(times)) < 20_000, 5, 8)
+    total = pd.Series(rng.poisson(rates).cumsum() % 2**14, times)  # it wraps in training too
+    found = RobustCusum(50_000).fit(total[:5_000:5]).detect(total[5_000::minutes])
+    (change,) = found.changes().itertuples()
+    assert abs(change.time - times[20_000]) <= pd.Timedelta(minutes=30)
+    assert (change.kind, change.before, change.after) == (
+        "up",
+        *[pytest.approx(r, abs=0.3) for r in (5, 8)],
+    )
+
+
+@given(st.lists(st.integers(1, 30), min_size=1, max_size=6), st.booleans())
+def test_rates_do_not_depend_on_how_the_rows_are_split(sizes, timed):
+    rng, n = np.random.default_rng(0), sum(sizes)
+    rows = np.where(rng.random(n) < 0.2, np.nan, rng.poisson(9, n).cumsum())[:, None]
+    clock = np.full((n, 2), np.nan)
+    clock[:, 0] = 60 * np.arange(n) if timed else np.nan
+    timing, cuts = Timing(np.array([0]), 60.0, 60.0), np.cumsum(sizes)[:-1]
+    last = timing.no_readings()
+    parts = [
+        timing.levels(*part, last)
+        for part in zip(np.split(rows, cuts), np.split(clock, cuts), strict=True)
+    ]
+    known = pd.Series(rows[:, 0]).dropna()
+    expected = (known.diff() / known.index.to_series().diff()).reindex(range(n))
+    np.testing.assert_allclose(np.concatenate(parts)[:, 0], expected, rtol=1e-6)
+
+
+def test_sensors_that_never_share_a_row_are_each_watched(rng):
+    rows = np.full((3_000, 2), np.nan)
+    rows[::2, 0], rows[1::2, 1] = remembering(0.7)(1_500, rng), remembering(0.7)(1_500, rng)
+    rows[2_500:, 0] += 4
+    found = RobustCusum().fit(rows[:1_000]).detect(rows[1_000:])
+    assert 1_500 <= found.alarms[0] < 1_540 and not found.doubts
+    assert found.changes()[["column", "kind"]].values.tolist() == [["column 0", "up"]]
