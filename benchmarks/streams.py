@@ -1,7 +1,9 @@
-"""The default detector on streams that are not independent, with and without a sample."""
+"""The default detector on streams that are not independent, and on short samples."""
 
 import argparse
 import warnings
+from collections.abc import Callable
+from functools import partial
 from itertools import permutations, product
 
 import numpy as np
@@ -12,18 +14,20 @@ from wcdlib.study import watch
 from wcdlib.study.processes import PROCESSES
 from wcdlib.support.parallel import thread_map
 
+from .hard_cases import CASES
+
 ARL, ROWS, QUIET_ROWS = 5000, 500, 200_000
 SEED = 31  # not one that the detector was developed on
 
 
-def simulated(name: str, with_sample: bool, draws: int) -> dict[str, object]:
+def simulated(name: str, with_sample: bool, learn: bool, draws: int) -> dict[str, object]:
     """Over training draws: the share that keep the promise, and the spread of their mean delay."""
     process, found = PROCESSES[name], []
     for draw in range(draws):
         rng = np.random.default_rng([SEED, draw])
         pre, post = process.training(ROWS, rng)
         try:
-            detector = RobustCusum(ARL).fit(pre, post if with_sample else None)
+            detector = RobustCusum(ARL, learn=learn).fit(pre, post if with_sample else None)
         except ValueError:
             found.append((np.nan, np.inf, np.nan))
         else:
@@ -35,6 +39,7 @@ def simulated(name: str, with_sample: bool, draws: int) -> dict[str, object]:
     return {
         "process": name,
         "sample": with_sample,
+        "learn": learn,
         "kept": np.mean(arls[fitted] >= ARL),
         "warned": np.nanmean(warned),
         "refused": 1 - fitted.mean(),
@@ -68,15 +73,46 @@ def smartwatch() -> pd.DataFrame:
     )
 
 
+def hard_case(name: str, draws: int) -> dict[str, object]:
+    """The share of draws that keep the promise, and that find the change and see it last."""
+    found: dict[str, object] = {"case": name}
+    for way, learn in (("frozen", False), ("learning", True)):
+        kept, lasting = np.mean([CASES[name].trial([SEED, k], learn) for k in range(draws)], axis=0)
+        found |= {f"kept, {way}": kept, f"found, {way}": lasting}
+    return found
+
+
+def short_sample(rows: int, columns: int, draws: int) -> dict[str, object]:
+    """Independent Gaussian columns, one of which then shifts by three deviations."""
+    rng = np.random.default_rng([SEED, rows, columns])
+    quiet, kept, delays = rng.normal(size=(QUIET_ROWS // 4, columns)), [], []
+    for _ in range(draws):
+        detector = RobustCusum(ARL).fit(rng.normal(size=(rows, columns)))
+        kept.append(len(detector.detect(quiet).alarms) <= len(quiet) / ARL)
+        shifted = rng.normal(size=(600, columns)) + 3 * (np.arange(columns) == 0)
+        delays.append(np.r_[detector.detect(shifted).alarms + 1, np.inf][0])
+    found = {"kept": np.mean(kept), "delay": np.median(delays), "longest": max(delays)}
+    return {"rows": rows, "columns": columns, "draws": draws, **found}
+
+
 def main(arguments: list[str]) -> None:
+    parts = ["processes", "hard", "short", "smartwatch"]
     parser = argparse.ArgumentParser(prog="run_all.sh bench streams", description=__doc__)
-    parser.add_argument("--draws", type=int, default=80, help="with a sample; a quarter without")
-    draws = parser.parse_args(arguments).draws
-
-    def run(case: tuple[bool, str]) -> dict[str, object]:
-        return simulated(case[1], case[0], draws if case[0] else max(draws // 4, 1))
-
+    parser.add_argument("--draws", type=int, default=80, help="frozen, with a sample; else fewer")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    options = parser.parse_args(arguments)
+    draws, few = options.draws, max(options.draws // 4, 1)
+    ways = [(True, False, draws), (False, False, 2 * few), (False, True, few), (True, True, few)]
+    sizes = product([20, 50, 100], [(1, draws), (10, 2 * few), (100, few)])
+    tables: dict[str, list[Callable[[], dict[str, object]]]] = {
+        "processes": [partial(simulated, name, *way) for way in ways for name in PROCESSES],
+        "hard": [partial(hard_case, name, few) for name in CASES],
+        "short": [partial(short_sample, rows, *width_and_draws) for rows, width_and_draws in sizes],
+    }
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        rows = thread_map(run, list(product([True, False], PROCESSES)), "processes")
-        print(pd.DataFrame(rows).round(2).to_string(index=False), flush=True)
-        print(smartwatch().to_string())
+        for part in options.only:
+            if part in tables:
+                rows = thread_map(lambda measure: measure(), tables[part], part)
+                print(pd.DataFrame(rows).round(2).to_string(index=False), flush=True)
+            else:
+                print(smartwatch().to_string())

@@ -15,6 +15,7 @@ GROUPS = {
     "scaling": "solvers",
     "glr": "solvers",
     "fit": "detector",
+    "pause": "detector",
     "plant": "detector",
     "detect": "detector",
     "update": "detector",

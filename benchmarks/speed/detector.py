@@ -30,6 +30,8 @@ def _one_column() -> Iterator[tuple[str, RobustCusum, float]]:
     yield "one independent column", RobustCusum().fit(*samples(50)), 0.0
     pre, post = (readings(TRAINING, 1, MEMORY, seed)[:, 0] for seed in (0, 1))
     yield "one AR(1) column", RobustCusum().fit(pre, post + 2), MEMORY
+    yield "one AR(1) column, no post-change sample", RobustCusum().fit(pre), MEMORY
+    yield "the same, learning", RobustCusum(learn=True).fit(pre), MEMORY
 
 
 def _eight_columns() -> Iterator[tuple[str, RobustCusum, float]]:
@@ -39,6 +41,11 @@ def _eight_columns() -> Iterator[tuple[str, RobustCusum, float]]:
         )
         yield f"{WIDTH} {kind} columns", RobustCusum().fit(pre, post + 1), memory
         yield f"{WIDTH} {kind} columns, no post-change sample", RobustCusum().fit(pre), memory
+        yield (
+            f"{WIDTH} {kind} columns, no sample, learning",
+            RobustCusum(learn=True).fit(pre),
+            memory,
+        )
 
 
 def _feed(detector: Any, observations: Iterable[Any]) -> None:
@@ -61,6 +68,18 @@ def fit(watch: Stopwatch) -> Iterator[Row]:
     for n, allowed in ((50, 1.0), (10_000, 5.0)):
         seconds = watch.best(partial(RobustCusum().fit, *samples(n)))[0]
         yield Row(f"fit, {n:,} a side", ALLOWED, seconds, allowed, 1)
+    seconds = watch.best(partial(RobustCusum().fit, readings(750, 1, 0, 0)))[0]
+    yield Row("fit, 750 rows of one column, no post-change sample", ALLOWED, seconds, 0.1, 1)
+
+
+def pause(watch: Stopwatch) -> Iterator[Row]:
+    """The longest single `update` of a detector that learns, which is its last refit."""
+    for width in (1, WIDTH):
+        detector = RobustCusum(learn=True).fit(readings(TRAINING, width, MEMORY, 0))
+        rows = readings(20_000, width, MEMORY, 2)
+        detector.detect(rows[:2_000])  # so that nothing is left to compile
+        longest = max(watch.best(partial(detector.update, row), 1)[0] for row in rows)
+        yield Row(f"longest update while learning, width {width}", ALLOWED, longest, 1, 1)
 
 
 def plant(watch: Stopwatch) -> Iterator[Row]:
@@ -71,7 +90,7 @@ def plant(watch: Stopwatch) -> Iterator[Row]:
 
 
 def detect(watch: Stopwatch) -> Iterator[Row]:
-    for width, n, fitted in ((1, 2_000_000, _one_column), (WIDTH, 250_000, _eight_columns)):
+    for width, n, fitted in ((1, 2_000_000, _one_column), (WIDTH, 1_000_000, _eight_columns)):
         for name, detector, memory in fitted():
             stream = readings(n, width, memory, 2)
             ours, theirs = watch.side_by_side(
@@ -79,7 +98,8 @@ def detect(watch: Stopwatch) -> Iterator[Row]:
                 partial(_feed_each, drift.ADWIN, stream.T.tolist()),
                 3,
             )
-            reference, target = ("ADWIN", None) if width == 1 else (f"{width} ADWINs", 15)
+            wanted = 3 if detector.learn else 15
+            reference, target = ("ADWIN", None) if width == 1 else (f"{width} ADWINs", wanted)
             yield Row(f"detect, {name}", reference, ours, theirs, target, _rate(n, ours))
 
 

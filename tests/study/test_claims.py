@@ -55,13 +55,16 @@ def panel(n, draws):
 
 def test_the_defaults_keep_their_promise_at_a_fair_price():
     cards = panel(50, 200)
-    assert cards["coverage"].mean() >= 0.9 and cards["coverage"].min() >= 0.8
+    assert cards["coverage"].mean() >= 0.9 and cards["coverage"].drop("two modes").min() >= 0.85
+    # A known exception: so faint a change of shape is learned largely from accidents.
+    assert cards.loc["two modes", "coverage"] >= 0.8
     assert cards.loc["Gaussian shift", "ratio"] <= 1.8 and stats.gmean(cards["ratio"]) <= 2.2
 
 
 def test_the_price_falls_with_more_data():
     cards = panel(1_000, 40)
-    # The laws share their random numbers, so the mean of 40 draws is uncertain by about 4 points.
+    assert cards["coverage"].drop("Student-t shift").mean() >= 0.9
+    # A known exception: under heavy tails, more data do not bring nine draws in ten.
     assert cards["coverage"].mean() >= 0.85 and stats.gmean(cards["ratio"]) <= 1.3
 
 

@@ -86,6 +86,7 @@ class Column:
             knots = np.unique(np.sort(tame)[np.where(levels < 0.5, from_end, -1 - from_end)])
         # One more knot at each end stands for values beyond any seen.
         step = max(np.ptp(knots) / 12, np.diff(knots).min(initial=np.ptp(values)))
+        step = max(step, 1e-12 * np.abs(knots).max())  # or rounding would swallow it
         knots = np.r_[knots[0] - step, knots, knots[-1] + step]
         return cls(values, knots, share_among(knots, values))
 

@@ -22,7 +22,8 @@ from wcdlib.detector.monitoring.sheet import GAIN, MEANS, SHIFT, Sheet, State
 class Learner:
     """`review` is due whenever the record has no room left.
 
-    trained: how many rows the first model knew, or 0 once the record has taken in a change.
+    anchor: the first and last row of the record that a drift is measured from: those of training,
+        or the end of the latest change that the record took in.
     fitted: how many the latest model knows.
     refining: of shape (2, columns); 1 for each shift, and each gain, that still rests on few rows.
     alarms: where the present run of alarms began to climb, and then each alarm, in the record.
@@ -31,7 +32,7 @@ class Learner:
 
     lesson: Lesson
     record: Record
-    trained: int
+    anchor: tuple[int, int]
     fitted: int
     refining: np.ndarray
     alarms: list[int] = field(default_factory=list)
@@ -41,7 +42,7 @@ class Learner:
     def start(cls, lesson: Lesson) -> "Learner":
         record, width = Record.start(lesson.pre), lesson.pre.rows.shape[1]
         lesson = replace(lesson, pre=lesson.pre.only(slice(0)))  # the record has those rows
-        return cls(lesson, record, record.learned, record.learned, np.zeros((2, width)))
+        return cls(lesson, record, (0, record.learned), record.learned, np.zeros((2, width)))
 
     def keep(self, levels: np.ndarray, clock: np.ndarray, alarms: np.ndarray) -> None:
         """Add rows, and their alarms as `cusum.advance` lists them. A first alarm comes last."""
@@ -94,27 +95,31 @@ class Learner:
         is_climbing = len(model.scenarios) == 1 and state.cusums[0, 0] > 0
         if is_climbing:
             return model, state
-        if self.trained:
-            learned = record.rows[: record.learned, LEVELS]
-            take_out_drift(learned, model.filter.differenced, self.trained)
+        first, last = self.anchor
+        learned = record.rows[first : record.learned, LEVELS]
+        take_out_drift(learned, model.filter.differenced, last - first)
         return self._refit(model, state)
 
     def _adopt(self, model: Model, state: State, start: int) -> tuple[Model, State]:
         """Make a lasting change the reference, judging it by its latest rows."""
         record, self.adoptions = self.record, self.adoptions + 1
-        count = max(_span(model), (record.filled - start) // 2)
-        record.learn(start, dropping_to=record.filled - count)
+        record.learn(start)
+        # A slight move is clear only in all of its rows, and a second move only in the latest.
+        whole, whole_errors = self._moves(model, len(record.waiting))
+        count = max(_span(model), len(record.waiting) // 2)
+        record.drop(record.learned, record.filled - count)
         record.make_room(count)
         moves, errors = self._moves(model, count)
-        clear = np.abs(moves) > CLEAR * errors
+        clear = (np.abs(moves) > CLEAR * errors) | (np.abs(whole) > CLEAR * whole_errors)
         clear[0] |= model.used & (not model.watches)  # a sample's change may be slight in each
         clear &= ~model.filter.differenced
         self.refining, state.cusums[:] = clear.astype(float), 0
         if clear.any() or not model.watches:
             return model, self._correct(model, state, moves * clear)
         # No shift or gain explains it, so the record must take it in.
-        record.learned, self.trained = record.filled, 0
+        record.learned = record.filled
         record.drop(0, record.learned - record.most)
+        self.anchor = record.learned, record.learned
         return self._refit(model, state)
 
     def _moves(self, model: Model, count: int) -> np.ndarray:
