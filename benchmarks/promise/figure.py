@@ -23,7 +23,7 @@ _ROWS = {"kept": "under the law trained on", "kept_moved": "after that law moves
 def draw(summary: pd.DataFrame) -> Figure:
     """A panel for each size and pre-change law. A line joins a method's late and early delays."""
     figures.use_style()
-    sizes = summary.groupby("training", sort=False)
+    sizes = summary.dropna(subset="kept").groupby("training", sort=False)
     figure, axes = plt.subplots(
         2, len(sizes), sharex=True, sharey=True, figsize=(9.5, 6.2), squeeze=False
     )

@@ -1,4 +1,4 @@
-"""RobustCusum with its default options."""
+"""RobustCusum with its default options, and the same with learning."""
 
 import warnings
 
@@ -15,18 +15,24 @@ def has_fixed_score(detector: RobustCusum, x: np.ndarray) -> bool:
     return bool(np.allclose(detector.llr(x), detector.llr(x[::-1])[::-1]))
 
 
-def fit(pre: np.ndarray, post: np.ndarray, arl: float, rng: np.random.Generator) -> Detector:
+def fit(
+    pre: np.ndarray, post: np.ndarray, arl: float, rng: np.random.Generator, learn: bool = False
+) -> Detector:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # advice for one user
-        detector = RobustCusum(arl).fit(pre, post)
-    if has_fixed_score(detector, np.r_[pre, post]):
+        detector = RobustCusum(arl, learn=learn).fit(pre, post)
+    if not learn and has_fixed_score(detector, np.r_[pre, post]):
         scale = learn_scale(pre, post)  # as fit does, to draw its balls on
         return FixedScore(detector.llr, detector.threshold_, detector.radius_[0], scale)
 
     def watch(values: np.ndarray) -> FirstAlarm:
         def first_alarm(stream: np.ndarray) -> int:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                alarms = detector.detect(values[stream]).alarms
-            return int(alarms[0]) + 1 if len(alarms) else 0
+            # A learner refits as it reads, so it is spared the rows long after an early alarm.
+            for length in (64, 640, len(stream)):
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
+                    alarms = detector.detect(values[stream[:length]]).alarms
+                if len(alarms):
+                    return int(alarms[0]) + 1
+            return 0
 
         return first_alarm
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -24,12 +25,16 @@ SIZES = {"50 and 50": (50, 50), "500 and 50": (500, 50), "1,000 and 1,000": (1_0
 # change that gives them)
 METHODS: dict[str, tuple[Callable[..., Detector], Any]] = {
     "ours": (ours.fit, [{}]),
+    "ours, learning": (ours.fit, [{"learn": True}]),
     "conformal CUSUM": (conformal.fit, conformal.SETTINGS),
     "bootstrap Gaussian CUSUM": (bootstrap.fit, bootstrap.SETTINGS),
     "DR-CuSum": (dr_cusum.fit, dr_cusum.SETTINGS),
     "FOCuS": (focus.fit, focus.settings),
     "NP-FOCuS": (focus.fit_nonparametric, focus.nonparametric_settings),
 }
+# Our learner refits many times in every run, so the whole plan would take it many hours. It gets
+# fewer runs for its delays, and its false alarms are not measured.
+SHORTER = {"ours, learning": {"draws": 15, "runs": 8, "alarms": 0}}
 COVERAGE = 0.9
 _REFUSED = {"refused": True, "early_delay": np.inf, "late_delay": np.inf}
 _FIELDS = ["refused", "arl", "moved_arl", "early_delay", "late_delay", "inside"]
@@ -56,6 +61,8 @@ def measure(
 
 def _row(size: str, law: str, method: str, plan: Plan) -> Row:
     case, (fit, settings) = Case(PANEL[law], SIZES[size]), METHODS[method]
+    shorter = {name: min(n, getattr(plan, name)) for name, n in SHORTER.get(method, {}).items()}
+    plan = replace(plan, **shorter)
     if callable(settings):
         settings = settings(case.change)
 
@@ -74,10 +81,10 @@ def _row(size: str, law: str, method: str, plan: Plan) -> Row:
 
     best = best_setting(trial, len(settings), plan)
     draws = pd.DataFrame([trial(best, draw) for draw in range(plan.draws)], columns=_FIELDS)
-    if method != "ours":  # as simulation does; this can only help a rival
+    if fit is not ours.fit:  # as simulation does; this can only help a rival
         delays = ["early_delay", "late_delay"]
         draws[delays] = draws[delays].clip(upper=plan.horizon)
-    setting = ", ".join(f"{name} {value}" for name, value in settings[best].items())
+    setting = ", ".join(f"{name} {value}" for name, value in (settings[best] | shorter).items())
     names = {"training": size, "law": law, "method": method, "setting": setting or "defaults"}
     return names | summarise(draws, case, plan)
 
@@ -118,10 +125,11 @@ def summarise(draws: pd.DataFrame, case: Case, plan: Plan) -> Row:
     change, fitted = case.change, draws[~draws["refused"]]
     threshold = calibrate_threshold(change.llr, change.pre, plan.arl)
     exact = by_chain(FixedScore(change.llr, threshold), case, plan)
-    kept_moved = fitted["moved_arl"] >= plan.arl
+    reached = (fitted[["arl", "moved_arl"]] >= plan.arl).astype(float).where(fitted.notna())
+    kept_moved = reached["moved_arl"]
     row = {
         "refused": draws["refused"].mean(),
-        "kept": (fitted["arl"] >= plan.arl).mean(),
+        "kept": reached["arl"].mean(),
         "kept_moved": kept_moved.mean(),
         "inside": fitted["inside"].mean(),
         "kept_inside": kept_moved[fitted["inside"] == 1].mean(),

@@ -25,7 +25,7 @@ class Plan:
     run_in: the quiet values before a late change. An early change comes with the first value.
     draws, pilot_draws: the training draws, and how many of them rank a rival's settings by delay.
     alarms: a simulated ARL comes from a quiet stream of this many times `arl` values, and from up
-        to four more while it is within two standard errors of `arl`.
+        to four more while it is within two standard errors of `arl`. 0 leaves it unmeasured.
     runs, horizon: a simulated delay is the mean of `runs`, each followed for `horizon` values.
     """
 
@@ -130,4 +130,5 @@ def by_simulation(
         read = np.array([first_alarm(run) or len(run) for run in np.hstack([quiet, changed])])
         return read[read > run_in].mean() - run_in if read.max() > run_in else np.nan
 
-    return Outcome(arl(0), arl(case.moved_share), delay(0), delay(plan.run_in))
+    arls = (arl(0), arl(case.moved_share)) if plan.alarms else (np.nan, np.nan)
+    return Outcome(*arls, delay(0), delay(plan.run_in))
