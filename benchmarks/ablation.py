@@ -19,7 +19,6 @@ from wcdlib import RobustCusum
 from wcdlib.detector.fitting import watches
 from wcdlib.study import laws, plant, watch
 from wcdlib.study.processes import PROCESSES
-from wcdlib.support.parallel import progress
 
 from . import nab
 from .hard_cases import CASES
@@ -167,5 +166,7 @@ def main(arguments: list[str]) -> None:
     measure = partial(without, draws=options.draws, folder=options.nab)
     rules = ["nothing", NOISE, *options.rules]
     with ProcessPoolExecutor() as pool:  # a rule is taken out of a whole process
-        table = pd.DataFrame(list(progress(pool.map(measure, rules), "rules", len(rules))))
-    print(table.rename_axis("taken out").round(1).convert_dtypes().to_string())
+        for row in pool.map(measure, rules):
+            if row.name == rules[0]:
+                print("taken out", *map(": ".join, row.index), sep=" | ")
+            print(row.name, *(f"{value:.3g}" for value in row), sep=" | ", flush=True)

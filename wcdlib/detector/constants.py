@@ -31,24 +31,22 @@ STEPS = 12  # tuned: points on a scale; more only let the sample's accidents bac
 KNOTS = 32  # derived: points on a column, enough for its quantiles and quick to search
 LARGEST_SHARE = 0.95  # derived: of the distance between the laws; a wider ball leaves no test
 WIDEST_SHARE = 0.55  # tuned: dependence may widen a sample's ball this far, or it goes blind
-WANDERS = (
-    2.0,
-    3.4,
-)  # tuned: deviations of a wandering level in r1, as far stretches raise most alarms
+WANDERS = (2.0, 3.4)  # tuned: deviations of a wandering level in r1, with a sample and without
 WATCH_SHARE = 0.8  # tuned: a made-up change that needs a wider ball than this is left out
 EXPLAINED = (0.15, 0.5)  # tuned: of a variance, for filtered columns and levels to be related
-# tuned, as (standard errors, optimism, unseen values); `fitting.radius.Rule` explains them
+# Tuned, as the standard errors, optimism and unseen values that `fitting.radius.Rule` explains.
+# A made-up change's errors are for each e-fold of the watches beyond one column's.
 SAMPLE_RULE = (0.4, 5.0, 0.3)
 MADE_UP_RULE = (0.35, 14.0, 0.9)
 IN_TIME = (1.25, 2.8)  # tuned: in a time series, times the errors with a sample; errors without
-LEARNING_MARGIN = 0.5  # tuned: of a sample's radius, for a detector that goes on to correct it
+LEARNING_MARGIN = 0.5  # tuned: of those standard errors, for a detector that goes on to correct it
 SMALL_GAMES = (24, 40)  # derived: so many watches can each play a game of so many states in 0.1 s
 
 # Level watches
 LEVEL_SHARE = 0.05  # tuned: of the false alarms allowed; their wide margins need little of it
 LEVEL_RUNS = (3, 9, 33)  # tuned: rows past a fence for an alarm; three let two wild rows pass
 LEVEL_MARGIN = (0.5, 0.8)  # tuned: the least and most share of the range that a fence stands off
-SHARP_EDGE = (3.0, 100.0)  # tuned: top deciles that it stands off, and that times the visits
+SHARP_EDGE = (3.0, 100.0)  # tuned: top deciles that a fence stands off; more if seldom visited
 WALK = 3.5  # tuned: deviations of a random walk from its slow mean at which a fence stands
 GUARDED = 0.25  # tuned: deviations that a sample must move a column for its level to be guarded
 
