@@ -30,10 +30,12 @@ class Learner:
     """A detector that depends on the stream's past, and so is simulated.
 
     `watch` is given every value that can occur, and works out once what it needs of each. The
-    streams that it then reads hold positions in that array.
+    streams that it then reads hold positions in that array. `arl`, if there is one, is a quicker
+    way to the ARL, given the values of the pre-change law.
     """
 
     watch: Callable[[np.ndarray], FirstAlarm]
+    arl: Callable[[np.ndarray], float] | None = None
 
 
 Detector = FixedScore | Learner

@@ -11,6 +11,7 @@ from .table import COVERAGE
 
 _LOOKS = {
     "ours": (figures.COLOURS["dual score"], "o"),
+    "ours, learning": (figures.COLOURS["dual score"], "P"),
     "conformal CUSUM": ("#0072B2", "s"),
     "bootstrap Gaussian CUSUM": (figures.COLOURS["fitted Gaussian"], "D"),
     "DR-CuSum": ("#882255", "p"),

@@ -1,11 +1,13 @@
 """RobustCusum with its default options, and the same with learning."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 
 from wcdlib import RobustCusum
 from wcdlib.detector.fitting.scale import learn_scale
+from wcdlib.markov import lattice_curve
 
 from .detectors import Detector, FirstAlarm, FixedScore, Learner
 
@@ -36,4 +38,24 @@ def fit(
 
         return first_alarm
 
-    return Learner(watch)
+    return Learner(watch, partial(arl_while_learning, detector, rng=rng) if learn else None)
+
+
+def arl_while_learning(
+    detector: RobustCusum, values: np.ndarray, rng: np.random.Generator
+) -> float:
+    """The mean run to a false alarm along one stream of these equally likely, quiet values.
+
+    Between two looks the chance of an alarm in a row is taken as 1 over the ARL of the model in
+    force, from a Markov chain. That takes one stream, where counting alarms would take dozens.
+    """
+    total, surviving, mass = 0.0, 1.0, np.full(len(values), 1 / len(values))
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        for rows in [*(int(40 * 1.35**k) for k in range(14)), np.inf]:
+            scores = detector.llr(rng.permutation(values))
+            arl = lattice_curve(scores, mass, detector.threshold_, 300).lengths[-1]
+            total -= surviving * arl * np.expm1(-rows / arl)
+            surviving *= np.exp(-rows / arl)
+            for x in rng.choice(values, int(rows)).tolist() if rows < np.inf else []:
+                detector.update(x)
+    return total

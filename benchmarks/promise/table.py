@@ -33,7 +33,7 @@ METHODS: dict[str, tuple[Callable[..., Detector], Any]] = {
     "NP-FOCuS": (focus.fit_nonparametric, focus.nonparametric_settings),
 }
 # Our learner refits many times in every run, so the whole plan would take it many hours. It gets
-# fewer runs for its delays, and its false alarms are not measured.
+# fewer runs for its delays, and its ARL comes from `ours.arl_while_learning`.
 SHORTER = {"ours, learning": {"draws": 15, "runs": 8, "alarms": 0}}
 COVERAGE = 0.9
 _REFUSED = {"refused": True, "early_delay": np.inf, "late_delay": np.inf}

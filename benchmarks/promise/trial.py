@@ -89,7 +89,8 @@ class Case:
 def judge(detector: Detector, case: Case, plan: Plan, rng: np.random.Generator) -> Outcome:
     if isinstance(detector, FixedScore):
         return by_chain(detector, case, plan)
-    return by_simulation(detector.watch(case.values), case, plan, rng)
+    outcome = by_simulation(detector.watch(case.values), case, plan, rng)
+    return outcome._replace(arl=detector.arl(case.values[:_POINTS])) if detector.arl else outcome
 
 
 def by_chain(detector: FixedScore, case: Case, plan: Plan) -> Outcome:

@@ -85,7 +85,7 @@ def test_running_some_methods_keeps_the_stored_rows_of_the_others(tmp_path, monk
         return pd.read_csv(tmp_path / "own_threshold.csv", index_col="method")
 
     first, second = run(*table.METHODS, seed=0), run("ours", seed=1)
-    assert list(first.index[first["kept"].isna()]) == ["ours, learning"]
+    assert first["kept"].notna().all()
     assert list(second.index) == list(table.METHODS)
     assert first["late"].between(0.5, 10).all()
     pd.testing.assert_frame_equal(first.drop("ours"), second.drop("ours"))

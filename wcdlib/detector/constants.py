@@ -51,7 +51,8 @@ WALK = 3.5  # tuned: deviations of a random walk from its slow mean at which a f
 GUARDED = 0.25  # tuned: deviations that a sample must move a column for its level to be guarded
 
 # Learning
-GROWTH = (1.4, 2.0)  # tuned: how the record grows between fits: of one column, and of several
+GROWTH = (1.35, 2.0)  # tuned: how the record grows between fits: of one column, and of several
+LONG_RECORD = 1_000  # tuned: a fit on twice as many rows stays long, and aims at twice the ARL
 SETTLE = 50  # tuned: rows of alarms after which a change has lasted
 CLEAR = 3.0  # derived: standard errors for a move that chance does not explain
 

@@ -84,6 +84,8 @@ def fit_model(lesson: Lesson, law: Any = None) -> Model:
     guarded = options.proves_threshold and (viewed or bool(timing.cycles) or not used.idle)
     rest = 1 - constants.LEVEL_SHARE * (guarded or bool(lesson.changes))
     arl = options.arl / rest * (2 if posts and lesson.changes else 1)
+    if options.learn:  # the early fits have little margin, so the later ones make up for it
+        arl *= float(np.clip(len(pre) / constants.LONG_RECORD, 1, 2))
 
     # 4. Fit a scenario to each sample, on block means if rows leave too much memory.
     def fit_each(tried: Filter) -> list[Scenario]:

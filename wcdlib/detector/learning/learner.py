@@ -73,9 +73,10 @@ class Learner:
     def _learn_quiet_rows(self, model: Model, state: State) -> tuple[Model, State]:
         record, wait, growth = self.record, MOST_ROWS // 8, GROWTH[model.width > 1]
         climbs = state.cusums[1, state.cusums[0] > model.thresholds / 4]
-        held = min(int(climbs.max(initial=0)), record.most)  # they may turn out to be a change
+        # The latest rows, and those of any climb, may yet turn out to be a change.
+        held = min(int(climbs.max(initial=SETTLE)), record.most)
         if _is_drifting(model, state, record):
-            wait, held = SETTLE, min(len(record.waiting), self.fitted)
+            wait, held = SETTLE, max(held, min(len(record.waiting), self.fitted))
         if state.tracks[:, SHIFT].any() and {"up", "down"} - {w.change for w in model.watches}:
             state = self._notice_return(model, state)
             wait, held = SETTLE // 2, held + _span(model)
