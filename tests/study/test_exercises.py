@@ -76,3 +76,18 @@ def test_equations_are_numbered_in_order_and_each_one_referred_to_exists(path):
     for number, other in re.findall(mention, "\n".join(prose(path))):
         (home,) = path.parent.glob(f"{other}_*.ipynb") if other else [path]
         assert int(number) in numbers(home), (number, home.name)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_each_figure_has_alt_text(path):
+    for cell in nbformat.read(path, 4).cells:
+        pictures = [out for out in cell.get("outputs", []) if "image/png" in out.get("data", {})]
+        assert len(pictures) <= 1, "the site gives a cell one alt text"
+        assert all(out.metadata.get("image/png", {}).get("alt") for out in pictures), cell.source
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_each_citation_leads_to_its_entry(path):
+    # The site's build checks that the anchors exist.
+    unanchored = re.findall(r"\[([^\]]+)\]\(\.\./docs/references\.md\)", "\n".join(prose(path)))
+    assert set(unanchored) <= {"references"}
