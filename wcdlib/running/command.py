@@ -1,5 +1,6 @@
 """The `wcdlib` command. Each action imports what it needs, so that `--help` is quick."""
 
+import gc
 import io
 import os
 import signal
@@ -42,8 +43,12 @@ def main(arguments: list[str] | None = None) -> int:
 
 def _act(given: dict[str, Any]) -> None:
     if given["command"] == "detect":
+        # Searching the libraries for garbage, as they load and at exit, takes most of a second.
+        gc.disable()
         from wcdlib.running.command_detect import detect
 
+        gc.freeze()
+        gc.enable()
         detect(given)
     elif given["command"] == "notebooks":
         copy_tutorial(Path(given["folder"]).expanduser())
