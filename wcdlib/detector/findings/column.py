@@ -131,7 +131,8 @@ class Story:
         x, y = self._tame[low:at], self._tame[at:high]
         # Under heavy tails a sign test shows a rise that the means leave in doubt.
         signs = abs(np.sign(y - np.median(x)).mean() - np.sign(x - np.median(x)).mean())
-        if not (self.remembers or self.period) and signs * np.sqrt(min(len(x), len(y))) > 2 * CLEAR:
+        independent = not (self.remembers or self.period) and ratio > 1 / 2  # and not stuck
+        if independent and signs * np.sqrt(min(len(x), len(y))) > 2 * CLEAR:
             error = min(error, abs(y.mean() - x.mean()) / RARE)
         return self._shift(at, x, y, error), spread
 

@@ -91,8 +91,10 @@ def _missing_values(sample: Sample, name: str, whole_rows: bool) -> list[str]:
             f"{name} has no row without a missing value (NaN); a post-change sample can only be "
             "compared with complete rows"
         )
-    rest = "" if whole_rows or sample.rows.shape[1] == 1 else ", but kept their other columns"
-    text = f"dropped {missing} of the {len(sample)} rows of {name} for missing values (NaN){rest}"
+    text = f"dropped {missing} of the {len(sample)} rows of {name} for missing values (NaN)"
+    if not whole_rows and sample.rows.shape[1] > 1:
+        text = f"{missing} of the {len(sample)} rows of {name} lack a value (NaN), so each column "
+        text += "is fitted on the values that it has"
     return [Message(text, topic="skipped")] if missing else []
 
 
