@@ -3,11 +3,13 @@
 import argparse
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from wcdlib import RobustCusum
 from wcdlib.study import watch
@@ -95,6 +97,11 @@ def short_sample(rows: int, columns: int, draws: int) -> dict[str, object]:
     return {"rows": rows, "columns": columns, "draws": draws, **found}
 
 
+def _quietly(measure: Callable[[], dict[str, object]]) -> dict[str, object]:
+    with warnings.catch_warnings(action="ignore", category=UserWarning), threadpool_limits(1):
+        return measure()
+
+
 def main(arguments: list[str]) -> None:
     parts = ["processes", "hard", "short", "smartwatch"]
     parser = argparse.ArgumentParser(prog="run_all.sh bench streams", description=__doc__)
@@ -102,7 +109,7 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args(arguments)
     draws, few = options.draws, max(options.draws // 4, 1)
-    ways = [(True, False, draws), (False, False, 2 * few), (False, True, few), (True, True, few)]
+    ways = [(True, False, draws), (False, False, 2 * few), (False, True, few)]
     sizes = product([20, 50, 100], [(1, draws), (10, 2 * few), (100, few)])
     tables: dict[str, list[Callable[[], dict[str, object]]]] = {
         "processes": [partial(simulated, name, *way) for way in ways for name in PROCESSES],
@@ -112,7 +119,8 @@ def main(arguments: list[str]) -> None:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         for part in options.only:
             if part in tables:
-                rows = thread_map(lambda measure: measure(), tables[part], part)
+                with ProcessPoolExecutor() as pool:  # a fit holds Python's lock
+                    rows = list(pool.map(_quietly, tables[part]))
                 print(pd.DataFrame(rows).round(2).to_string(index=False), flush=True)
             else:
                 print(smartwatch().to_string())

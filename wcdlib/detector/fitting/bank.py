@@ -67,10 +67,10 @@ def fit_bank(
             }
             fenced += plan_levels(FILTERED, c, values, exact, False) * bool(np.ptp(levels.rows))
         elif c not in repeated or any(change.size for change in asked):
-            if c in lesson.timing.counters:  # a rate's noise depends on how often it is read
-                asked = [change.only_shifts() for change in asked]
-            plans += plan_column(c, values, asked, used.gains[c])
-            related += [c] * any("relation" in change.kinds for change in asked)
+            rate = c in lesson.timing.counters  # its noise depends on how often it is read
+            own = plan_column(c, values, asked, used.gains[c])
+            plans += [replace(plan, only_shifts=rate) for plan in own]
+            related += [c] * any("relation" in change.kinds and not rate for change in asked)
 
     # 2. The levels of columns that move together, of which a filter would hide a shift.
     columns, first, among_levels = np.array(related, np.int64), DERIVED * width, None

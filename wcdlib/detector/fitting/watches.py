@@ -23,6 +23,7 @@ class Plan:
 
     laws: under each one's kind of change and detail. They share their knots.
     steepest: the most that the column moves when a row moves by 1, to convert a given radius.
+    only_shifts: whether the column's spread and shape say nothing, so that their laws are left out.
     """
 
     source: int
@@ -30,6 +31,7 @@ class Plan:
     values: Sample
     laws: dict[tuple[str, str], ScaledLaws]
     steepest: float = 1.0
+    only_shifts: bool = False
 
 
 def plan_column(c: int, values: Sample, changes: list[Change], gain: float) -> list[Plan]:
@@ -97,7 +99,7 @@ def plan_relations(
 def with_radii(
     plan: Plan, task: Task, watches: int
 ) -> dict[tuple[str, str], tuple[tuple[float, float], Check]]:
-    """The radii for each law that the data can support, in a bank of about this many watches."""
+    """The radii for each law that the data can support, in a bank of this many watches."""
     pre, options, found = plan.values, task.options, {}
     scaled = pre.with_rows(np.stack([each.scale(pre.rows[:, 0]) for each in plan.laws.values()], 1))
     memories = dependence.memory(scaled, task.in_time)
@@ -117,22 +119,22 @@ def with_radii(
         else:
             (r1, r2), wander = as_radii(options.radius), 0.0
             radius = r1 * plan.steepest, r2 * plan.steepest
+        if plan.only_shifts and name[0] not in ("up", "down"):
+            continue
         if radius[0] < constants.WATCH_SHARE * laws.distance and sum(radius) < laws.distance:
             found[name] = radius, Check(float(memory), float(wander))
     return found
 
 
 def fit_channels(plans: list[Plan], task: Task) -> list[Channel]:
-    """`task` is for all the watches together. Each gets an equal share of its false alarms."""
-    planned = sum(len(plan.laws) for plan in plans)
-    supported = [with_radii(plan, task, planned) for plan in plans]
-    count, (most, states) = sum(map(len, supported)), constants.SMALL_GAMES
+    """`task` is for all the laws together. Each has an equal share, unspent if it is left out."""
+    count, (most, states) = sum(len(plan.laws) for plan in plans), constants.SMALL_GAMES
     # A learner carries climbs from one fit to the next, which needs the closed form.
     states *= count <= most and not task.options.learn
     task, channels = replace(task, arl=task.arl * count, states=states), []
-    for plan, radii in zip(plans, supported, strict=True):
+    for plan in plans:
         x, watches = plan.values.rows[:, 0], []
-        for (kind, detail), (radius, check) in radii.items():
+        for (kind, detail), (radius, check) in with_radii(plan, task, count).items():
             solution = plan.laws[kind, detail].solve(radius)
             threshold, bound = prove(task, solution.game(x))
             # A straight score stays below the straight ratio that the proof is about.

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -29,9 +29,6 @@ class Change:
     kinds: tuple[str, ...]
     size: float | None
     columns: list[int]
-
-    def only_shifts(self) -> "Change":
-        return replace(self, kinds=tuple(kind for kind in self.kinds if kind in WORDS["shift"]))
 
 
 def read_changes(given: Any, names: list[str] | None, width: int) -> list[Change]:
