@@ -71,6 +71,10 @@ def _together(n: int, rng: np.random.Generator) -> np.ndarray:
     return 2 * remembering(0.97)(n, rng)[:, None] + rng.normal(0, 0.5, (n, 4))
 
 
+def _related(n: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], n)
+
+
 def _by_first_column(rows: np.ndarray) -> np.ndarray:
     return rows[np.argsort(rows[:, 0])]
 
@@ -91,6 +95,7 @@ CASES = {
     "rare events": Case(lambda n, rng: 1.0 * (rng.random(n) < 0.005), 500, 1),
     "on and off": Case(_on_and_off, 2_000, lambda x: x + 10 * (x > 0)),
     "parting from others": Case(_together, 1_000, [0, 0, 2, 0]),
+    "a broken relation": Case(_related, 500, lambda x: x * [1, -1]),
     "held for four rows": Case(
         lambda n, rng: np.repeat(_noise(n, rng), 4)[:n], 600, 2, with_sample=True
     ),

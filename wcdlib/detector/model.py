@@ -18,9 +18,10 @@ from wcdlib.scores import BinnedScore, KernelScore
 
 UNNAMED = "change"  # what a lone post-change sample is called where it needs a name
 # A row is spread out over a *sheet*. It begins with these blocks, each as wide as the row: the
-# filtered values, the levels, the levels less a quick and a slow running mean, and what the
-# calendar expects. Then come the columns derived from relations, and one for each scenario.
-FILTERED, LEVEL, QUICK, SLOW, EXPECTED, DERIVED = range(6)
+# filtered values, the levels, the levels less a quick and a slow running mean, what the
+# calendar expects, and the levels less that. Then come the columns derived from relations, and one
+# for each scenario.
+FILTERED, LEVEL, QUICK, SLOW, EXPECTED, UNEXPECTED, DERIVED = range(7)
 FittedScore = LineScore | ConeScore | KernelScore | BinnedScore
 
 
@@ -89,6 +90,11 @@ class Watch(Cusum):
     detail: str
     scores: np.ndarray
     guards: int = -1
+
+    @property
+    def is_fence(self) -> bool:
+        """A level watch has no post-change ball."""
+        return not self.radius[1]
 
     def label(self, names: list[str]) -> str:
         if self.change == "relation":

@@ -190,7 +190,7 @@ class Story:
         medians = segments.running_median(self.levels, segments.NEIGHBOURS)
         return [
             Move(int(self.positions[k]), self.column, "spike", medians[k], self.levels[k])
-            for k in segments.find_spikes(self.levels, self.known, memory)
+            for k in segments.find_spikes(self.values, self.known, memory)
         ]
 
     def stops(self, rows: int) -> list[Move]:

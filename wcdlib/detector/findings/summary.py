@@ -78,7 +78,7 @@ def _assumption(model: Model) -> str:
     inputs = {
         "the observations" if model.filter.idle else "the filtered observations": True,
         "a view learned on other rows": any(scenario.view for scenario in model.scenarios),
-        "the levels": any(isinstance(c, Watch) and not c.radius[1] for c in model.cusums),
+        "the levels": any(isinstance(c, Watch) and c.is_fence for c in model.cusums),
         "quantities derived from several columns": model.bank.relations
         or model.bank.level_relations,
     }
@@ -120,7 +120,7 @@ def _not_watched(model: Model) -> str:
         fine, any_watch = np.zeros((2, model.width), bool)
         for watch in model.watches:
             any_watch[watch.column] |= watch.change == kind
-            fine[watch.column] |= watch.change == kind and watch.radius[1] > 0
+            fine[watch.column] |= watch.change == kind and not watch.is_fence
         for chosen, said in ((~any_watch, words), (any_watch & ~fine, f"{words} within its range")):
             if chosen.any():
                 lacking.setdefault(_columns(model, chosen), []).append(said)
@@ -198,7 +198,7 @@ def _delay(model: Model) -> str:
             f"To a change like the post-change sample, {'; '.join(delays)}. A delay is measured on "
             "that sample, so it errs on the hopeful side."
         )
-    if made_up := [watch.delay * (block if watch.radius[1] else 1) for watch in model.watches]:
+    if made_up := [watch.delay * (1 if watch.is_fence else block) for watch in model.watches]:
         quickest, slowest = rounded(min(made_up)), rounded(np.quantile(made_up, 0.9))
         parts.append(
             f"Without a sample, from about {quickest} observations for the largest change watched "

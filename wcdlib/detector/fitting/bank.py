@@ -15,7 +15,7 @@ from wcdlib.detector.fitting.threshold import Task
 from wcdlib.detector.fitting.views import distinct_columns
 from wcdlib.detector.fitting.watches import fit_channels, plan_column, plan_relations
 from wcdlib.detector.inputs.sample import Sample, tamed
-from wcdlib.detector.model import DERIVED, FILTERED, LEVEL, QUICK, Bank, Lesson
+from wcdlib.detector.model import DERIVED, FILTERED, LEVEL, QUICK, UNEXPECTED, Bank, Lesson
 from wcdlib.detector.monitoring.filters import Filter
 
 
@@ -37,9 +37,18 @@ def plan_guards(lesson: Lesson, used: Filter) -> list[LevelPlan]:
 
 
 def fit_bank(
-    lesson: Lesson, used: Filter, filtered: Sample, guards: list[LevelPlan], task: Task, arl: float
+    lesson: Lesson,
+    used: Filter,
+    unexpected: Sample,
+    guards: list[LevelPlan],
+    task: Task,
+    arl: float,
 ) -> Bank:
-    """`task` is for all the watches on filtered rows, and `arl` for all the level watches."""
+    """`unexpected` is the pre-change sample less any cycles of the calendar.
+
+    `task` is for all the watches on filtered rows, and `arl` for all the level watches.
+    """
+    filtered = used.apply_to_sample(unexpected)
     pre, width, wandering = lesson.pre, len(used.centre), _wandering(lesson, used)
     plans, fenced, related = [], [], []
 
@@ -55,6 +64,9 @@ def fit_bank(
         }
         if len(levels) >= constants.FEWEST_ROWS and sides:
             found = plan_levels(LEVEL, c, levels, sides, wandering[c])
+            left = unexpected.column(c)
+            if len(left) >= constants.FEWEST_ROWS and not np.array_equal(left.rows, levels.rows):
+                found += plan_levels(UNEXPECTED, c, left, sides, False) * (not wandering[c])
             # On independent rows nothing hides a smaller move, so the shortest run is enough.
             most = None if task.in_time else len(sides)
             fenced += [replace(plan, fences=plan.fences[:most]) for plan in found]

@@ -17,11 +17,11 @@ def listed(names: list[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def against_the_promise(model: Model, lesson: Lesson, filtered: Sample) -> list[str]:
+def against_the_promise(model: Model, lesson: Lesson, pre: Sample) -> list[str]:
     """Signs that false alarms will come sooner than promised, or that a change will be missed."""
     found: list[str] = []
     unraised = not (lesson.options.may_raise_threshold or model.filter.order)
-    if unraised and autocorrelated_columns(filtered).any():
+    if unraised and autocorrelated_columns(model.filter.apply_to_sample(pre)).any():
         what = (
             "pre-change sample is" if model.filter.idle else "filtered pre-change sample is still"
         )

@@ -14,9 +14,11 @@ from wcdlib.detector import constants
 from wcdlib.detector.fitting.dependence import memory
 from wcdlib.detector.fitting.threshold import Task
 from wcdlib.detector.inputs.sample import Sample
-from wcdlib.detector.model import QUICK, SLOW, Channel, Watch
+from wcdlib.detector.model import FILTERED, LEVEL, QUICK, SLOW, UNEXPECTED, Channel, Watch
 from wcdlib.detector.monitoring.sheet import less_running_mean
 from wcdlib.support.checks import as_radii
+
+NAMES = {LEVEL: "level", QUICK: "jump", SLOW: "drift", UNEXPECTED: "calendar", FILTERED: "pattern"}
 
 
 @dataclass(frozen=True)
@@ -138,11 +140,10 @@ def level_channel(plan: LevelPlan, width: int, task: Task, count: int) -> Channe
         ramps.append((fence.side * np.array([start, end]), step, r1))
     knots, watches = np.unique([ends for ends, *_ in ramps]), []
     for fence, (ends, step, r1) in zip(plan.fences, ramps, strict=True):
-        kind = {QUICK: "jump", SLOW: "drift"}.get(plan.block, "level" if plan.block else "pattern")
         watch = Watch(
             column=plan.column,
             change="up" if fence.side > 0 else "down",
-            detail=f"{kind}, {fence.run} rows",
+            detail=f"{NAMES[plan.block]}, {fence.run} rows",
             scores=np.interp(fence.side * knots, fence.side * ends, [-step, step]),
             radius=(r1, 0.0),
             threshold=threshold,

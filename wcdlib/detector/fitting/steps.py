@@ -105,15 +105,15 @@ def fit_model(lesson: Lesson, law: Any = None) -> Model:
                 choice = "Row by row, no autoregression could remove the memory."
 
     # 5. Fit the bank: the made-up changes, and the level watches.
-    filtered, guards = used.apply_to_sample(pre), plan_guards(lesson, used) if guarded else []
+    guards = plan_guards(lesson, used) if guarded else []
     task = Task(options, arl / used.block, in_time)
     level_arl = options.arl / constants.LEVEL_SHARE
-    bank = fit_bank(lesson, used, filtered, guards, task, level_arl)
+    bank = fit_bank(lesson, used, pre, guards, task, level_arl)
 
     # 6. Say what cannot be promised.
     described = float(options.arl), options.tuning, options.automatic_radius, lesson.names
     model = Model(*described, used, lesson.labels, scenarios, bank, timing, choice=choice)
-    return replace(model, warnings=against_the_promise(model, lesson, filtered))
+    return replace(model, warnings=against_the_promise(model, lesson, pre))
 
 
 def _fit_one(

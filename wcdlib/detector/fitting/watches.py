@@ -107,12 +107,14 @@ def with_radii(
     # A bank is only as quiet as its unluckiest watch, so the margin grows with their number.
     (errors, optimism, unseen), crowd = constants.MADE_UP_RULE, np.log(max(watches / 12, 1))
     # A short sample may have missed several values beyond it, on each side where a scale is high.
-    missed = (unseen + crowd) * min(np.sqrt(50 / len(pre)), 1)
+    missed = (unseen + min(crowd, 3.5)) * min(np.sqrt(50 / len(pre)), 1)
+    # A time series may wander too slowly for its sample to show, which a learner will find out.
+    unseen_wander = constants.IN_TIME[1] * (constants.LEARNING_MARGIN if options.learn else 1)
     for (name, laws), memory, wander in zip(plan.laws.items(), memories, wanders, strict=True):
         if options.automatic_radius:
             sides = laws.scale.values[[0, -1]].sum() / laws.grid[-1]
             rules = [Rule(errors * crowd, optimism, missed * sides)]
-            rules += [Rule(constants.IN_TIME[1], 0, 0)] * task.in_time
+            rules += [Rule(unseen_wander, 0, 0)] * task.in_time
             worth = len(pre) / memory if options.allows_for_memory else len(pre)
             r1 = max(rule.radius(laws, worth) for rule in rules) + float(wander)
             radius = r1, post_radius(laws, r1)

@@ -27,6 +27,7 @@ class Learner:
     fitted: how many the latest model knows.
     refining: of shape (2, columns); 1 for each shift, and each gain, that still rests on few rows.
     alarms: where the present run of alarms began to climb, and then each alarm, in the record.
+    first_cusum: the one that opened that run.
     adoptions: how many changes have become the reference.
     """
 
@@ -36,6 +37,7 @@ class Learner:
     fitted: int
     refining: np.ndarray
     alarms: list[int] = field(default_factory=list)
+    first_cusum: int = 0
     adoptions: int = 0
 
     @classmethod
@@ -50,6 +52,7 @@ class Learner:
         record.add(levels, clock)
         if len(alarms) and not self.alarms:
             self.alarms.append(max(record.filled - int(alarms[0, 2]), record.learned))
+            self.first_cusum = int(alarms[0, 1])
             record.make_room(SETTLE)
         self.alarms += (first + alarms[:, 0]).tolist()
 
@@ -66,7 +69,8 @@ class Learner:
             self.alarms = []
             if going:
                 return self._adopt(model, state, start)
-            if clear:  # a passing fault is not normal, but a lone alarm's rows belong to the tails
+            # A passing fault is not normal, but a lone alarm within the fences belongs to the tails.
+            if clear or getattr(model.cusums[self.first_cusum], "is_fence", False):
                 record.learn(start, dropping_to=alarms[-1] + 1)
         return self._learn_quiet_rows(model, state)
 

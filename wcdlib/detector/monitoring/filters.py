@@ -1,6 +1,6 @@
 """Running a filter, which takes out of each column what its own past predicts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -90,10 +90,6 @@ class Filter:
         centre = self.centre * (not self.idle)
         each = self.block, self.mends_gaps, centre, self.periods, swings, reaches, self.sparse
         return np.column_stack(np.broadcast_arrays(*each, self.orders, *self.weights)).astype(float)
-
-    def without_autoregression(self, columns: np.ndarray) -> "Filter":
-        weights = np.where(columns, 0.0, self.weights)
-        return replace(self, weights=weights[: self.orders[~columns].max(initial=0)])
 
     def no_past(self) -> np.ndarray:
         """The state at the start of a stream."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from wcdlib.cusum import advance
-from wcdlib.detector.model import DERIVED, EXPECTED, LEVEL, QUICK, Model, Scenario
+from wcdlib.detector.model import DERIVED, EXPECTED, LEVEL, QUICK, UNEXPECTED, Model, Scenario
 from wcdlib.detector.monitoring.filters import Filter, run_filter
 from wcdlib.detector.monitoring.relations import run_relations
 from wcdlib.detector.monitoring.views import GaussianView, run_view
@@ -145,7 +145,7 @@ def prepare(cells: np.ndarray, tracks: np.ndarray, settings: np.ndarray, past: n
         for c in range(width):
             x = cells[t, LEVEL * width + c] * tracks[c, GAIN] + tracks[c, SHIFT]
             cells[t, LEVEL * width + c] = x
-            cells[t, c] = x - cells[t, EXPECTED * width + c]
+            cells[t, c] = cells[t, UNEXPECTED * width + c] = x - cells[t, EXPECTED * width + c]
             for k in range(2 if tracks[c, SPANS] > 0 else 0):
                 mean = x if np.isnan(tracks[c, MEANS + k]) else tracks[c, MEANS + k]
                 cells[t, (QUICK + k) * width + c] = x - mean
