@@ -168,7 +168,9 @@ class Story:
         side, alike = np.sign(y.mean() - middle), self._alike(x, np.median(y))
         if 0 < len(alike) < len(x):
             level = self._shift(at, alike, self._alike(y, np.median(y)), np.std(alike) / CLEAR)
-        elif self.wanders and np.all(side * (y - np.quantile(x, 0.5 + side / 4)) > np.std(x)):
+        elif not self.wanders:  # a drift shows only against all the earlier rows
+            level = self._shift(at, x, y, level.error)
+        elif np.all(side * (y - np.quantile(x, 0.5 + side / 4)) > np.std(x)):
             # A climb began when the column last stood at its usual level.
             onset = max(low + np.flatnonzero(side * (x - middle) <= 0)[-1], self.known)
             top = self._tame[: max(end, high)][-FEWEST_ROWS:]

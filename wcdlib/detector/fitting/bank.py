@@ -68,7 +68,7 @@ def fit_bank(
             if len(left) >= constants.FEWEST_ROWS and not np.array_equal(left.rows, levels.rows):
                 found += plan_levels(UNEXPECTED, c, left, sides, False) * (not wandering[c])
             # On independent rows nothing hides a smaller move, so the shortest run is enough.
-            most = None if task.in_time else len(sides)
+            most = len(sides) if used.idle and len(found) == 1 and not lesson.several else None
             fenced += [replace(plan, fences=plan.fences[:most]) for plan in found]
         if len(values) < constants.FEWEST_ROWS:
             continue

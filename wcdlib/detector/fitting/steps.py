@@ -76,7 +76,8 @@ def fit_model(lesson: Lesson, law: Any = None) -> Model:
     held = held_for(pre) if options.chooses_block else 1
     used = learn_filter(pre, replace(options, block=held) if held > 1 else options, longest)
     choice = "Each reading is held for that many." * (held > 1)
-    in_time = lesson.several or is_time_series(lesson.pre)
+    # A learner's watches meet any slow wander before its record shows it, so they expect some.
+    in_time = lesson.several or (options.learn and not posts) or is_time_series(lesson.pre)
 
     # 3. Share out the false alarms: some to any level watches, and the rest equally among the
     # samples, which get half of it if there are other changes to watch for.

@@ -77,6 +77,7 @@ def plan_relations(
     # Mean absolute sizes, since one wild value would outweigh the rest in a variance.
     own = np.abs(pre.rows[:, columns].clip(relations.low, relations.high) - relations.centre)
     explained = 1 - (np.abs(derived[:, :-1]).mean(axis=0) / own.mean(axis=0).clip(1e-300)) ** 2
+    explained *= np.ptp(derived[:, :-1], axis=0) > 0  # constant, in the rows that are complete
     loosely, closely = constants.EXPLAINED
     if hidden is None:
         # Chance alone explains a few times 1 / n of a column.
