@@ -62,7 +62,9 @@ def _chosen_order(pieces: list[np.ndarray]) -> np.ndarray:
     if len(ar.lag_windows(pieces, longest)) < FEWEST_ROWS:
         return np.zeros(0)
     weights, wanders = ar.cautious_weights(pieces, range(longest + 1))
-    return ar.differencing_weights(pieces, longest) if wanders else weights
+    weights = ar.differencing_weights(pieces, longest) if wanders else weights
+    # Steps with no noise between them can give weights whose predictions explode.
+    return np.ones(1) if (np.abs(np.roots(np.r_[1, -weights])) > 1.1).any() else weights
 
 
 def _given_order(pieces: list[np.ndarray], order: int | str, block: int) -> np.ndarray:

@@ -69,7 +69,7 @@ class Learner:
             self.alarms = []
             if going:
                 return self._adopt(model, state, start)
-            # A passing fault is not normal, but a lone alarm within the fences belongs to the tails.
+            # A passing fault is not normal, but a lone alarm inside the fences is only a tail.
             if clear or getattr(model.cusums[self.first_cusum], "is_fence", False):
                 record.learn(start, dropping_to=alarms[-1] + 1)
         return self._learn_quiet_rows(model, state)
