@@ -38,7 +38,7 @@ EXPLAINED = (0.15, 0.5)  # tuned: of a variance, for filtered columns and levels
 # A made-up change's errors are for each e-fold of the watches beyond one column's.
 SAMPLE_RULE = (0.4, 5.0, 0.3)
 MADE_UP_RULE = (0.35, 14.0, 0.9)
-IN_TIME = (1.25, 2.8)  # tuned: in a time series, times the errors with a sample; errors without
+IN_TIME = (1.25, 2.8)  # tuned: in a time series, times the margin with a sample; errors without
 LEARNING_MARGIN = 0.5  # tuned: of those standard errors, for a detector that goes on to correct it
 SMALL_GAMES = (24, 40)  # derived: so many watches can each play a game of so many states in 0.1 s
 

@@ -88,7 +88,13 @@ class Story:
             sizes = np.concatenate([np.abs(part - part.mean()) for part in parts])
         others = self._without_trains(segments.find_steps(sizes, self.known, self.bar, True)[0])
         apart = max(2 * FEWEST_ROWS, self.period)
-        others = [at for at in others if all(abs(at - cut) > apart for cut in cuts)]
+        # A step of the level explains a change of spread beside it. In a cycle, several do not.
+        for at in list(others):
+            near = [cut for cut in cuts if abs(at - cut) <= apart]
+            if self.period and len(near) > 1:
+                cuts = [cut for cut in cuts if cut not in near]
+            elif near:
+                others.remove(at)
         edges, moves = [0, *sorted(cuts + others), len(self.values)], []
         for low, at, high in zip(edges, edges[1:], edges[2:], strict=False):
             level, spread = self._compare(low, at, high)
@@ -188,11 +194,18 @@ class Story:
             return np.nan
         return float(values.mean()) if move.kind in LEVELS else self._deviation(low, high)
 
-    def spikes(self, memory: int) -> list[Move]:
+    def spikes(self, memory: int, changes: list[Move]) -> list[Move]:
+        """Those that are no part of these changes, of which the first rows can stand out too."""
+        own = [move for move in changes if move.column == self.column]
+        found = segments.find_spikes(self.values, self.known, memory)
+        opening = {move.position + near for move in own for near in range(-2, 16)}
+        # Once a cycle has stopped or doubled, what is left after it says nothing of spikes.
+        broken = [m.position - self.period for m in own if self.period and m.kind in SPREADS]
         medians = segments.running_median(self.levels, segments.NEIGHBOURS)
         return [
-            Move(int(self.positions[k]), self.column, "spike", medians[k], self.levels[k])
-            for k in segments.find_spikes(self.values, self.known, memory)
+            Move(position, self.column, "spike", medians[k], self.levels[k])
+            for k, position in zip(found, self.positions[found].tolist(), strict=True)
+            if position not in opening and position < min(broken, default=np.inf)
         ]
 
     def stops(self, rows: int) -> list[Move]:

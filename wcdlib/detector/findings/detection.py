@@ -165,12 +165,11 @@ class Detection:
         listed: list[tuple[Move, int | None, bool]] = [
             (move, k, back) for k, e in enumerate(self._episodes) for move, back in e.moves
         ]
-        # The first rows of a brief change stand out from their neighbours too.
-        lasting = {(m.column, m.position + near) for m, *_ in listed for near in range(-2, 16)}
+        lasting = [move for move, *_ in listed]
         memory = max(int(self._model.arl), 1_000)  # chance then breaks a record about once an ARL
         for story in self._stories:
-            spikes = [m for m in story.spikes(memory) if (m.column, m.position) not in lasting]
-            listed += [(move, None, False) for move in spikes + story.stops(len(self.index))]
+            asides = story.spikes(memory, lasting) + story.stops(len(self.index))
+            listed += [(move, None, False) for move in asides]
         names, flat = self._column_names, self.index.to_flat_index()
         rows = [
             (m.position, names[m.column], m.kind, m.before, m.after, *rest) for m, *rest in listed

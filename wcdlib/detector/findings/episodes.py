@@ -120,6 +120,10 @@ def find_episodes(alarms: Alarms, stories: list[Story], model: Model, rows: int)
                 if len(episode.moves) == 2 and episode.last - episode.first < 2:
                     episode.moves.pop()  # one row says enough of a stray alarm
         going = still_alarming(at[first:stop], starts[first], rows, model.filter.block)
+        # A learner's silence is no sign of an end once it has adopted the change.
+        going |= any(
+            at[first] < p <= (at[stop] if stop < len(at) else rows) for p in alarms.adopted
+        )
         ended = not departures.holds(episode) and (episode.end is not None or not going)
         episode.end = max(episode.end or 0, latest) if ended else None
     return episodes

@@ -3,6 +3,8 @@
 `pieces` are the column's values in each recording, each of shape (n,).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
@@ -28,22 +30,48 @@ def lag_windows(pieces: list[np.ndarray], order: int) -> np.ndarray:
     return np.concatenate(found)
 
 
+class Regression(NamedTuple):
+    """Least squares of a value on those before it. `error` is that of the weights' sum."""
+
+    weights: np.ndarray
+    error: float
+    variance: float
+    bic: float
+
+
+def regress(windows: np.ndarray, order: int) -> Regression:
+    """Each row of `windows` is a value, followed by the ones before it, latest first."""
+    products, n = windows[:, : order + 1].T @ windows[:, : order + 1], len(windows)
+    inverse = np.linalg.pinv(products[1:, 1:], hermitian=True)
+    weights = inverse @ products[0, 1:]
+    variance = max(products[0, 0] - weights @ products[0, 1:], 1e-12 * products[0, 0], 1e-300) / n
+    error = np.sqrt(variance * max(inverse.sum(), 0))
+    return Regression(weights, error, variance, n * np.log(variance) + order * np.log(n))
+
+
+def same_dynamics(pieces: list[np.ndarray], others: list[np.ndarray], order: int) -> bool:
+    """Whether two samples agree, within two errors, on their persistence and their noise."""
+    windows = [lag_windows(sample, order) for sample in (pieces, others)]
+    if len(windows[1]) < 5 * order + 10:
+        return False
+    first, second = (regress(rows, order) for rows in windows)
+    persistence = (first.weights.sum() - second.weights.sum()) / (
+        np.hypot(first.error, second.error) + 1e-300
+    )
+    noise_error = np.sqrt(sum(4 / len(rows) for rows in windows))  # with room for heavy tails
+    return bool(
+        abs(persistence) < 2 and abs(np.log(first.variance / second.variance)) < 2 * noise_error
+    )
+
+
 def cautious_weights(pieces: list[np.ndarray], orders: range) -> tuple[np.ndarray, bool]:
     """The weights of the order with the best BIC, and whether the column may be a random walk."""
     windows = lag_windows(pieces, orders[-1])
-    products, n, fits = windows.T @ windows, len(windows), []
-    for order in orders:
-        past = slice(1, order + 1)
-        inverse = np.linalg.pinv(products[past, past], hermitian=True)
-        weights = inverse @ products[0, past]
-        variance = max(products[0, 0] - weights @ products[0, past], 1e-12 * products[0, 0]) / n
-        bic = n * np.log(variance + 1e-300) + order * np.log(n)
-        fits.append((bic, weights, np.sqrt(variance * max(inverse.sum(), 0))))
-    _, weights, error = min(fits, key=lambda fit: fit[0])
+    weights, error, *_ = min((regress(windows, order) for order in orders), key=lambda fit: fit.bic)
     if not len(weights):
         return weights, False
     # Least squares understates persistence by this much for each mean that was taken out.
-    bias = (len(pieces) + (len(pieces) + 2) * weights.sum()) / n
+    bias = (len(pieces) + (len(pieces) + 2) * weights.sum()) / len(windows)
     persistence = weights.sum() + bias
     wanders = persistence > constants.PERSISTENT and 1 - persistence < constants.WANDERING * error
     weights[0] += np.clip(bias + constants.CAUTION * error, 0, max(0.99 - weights.sum(), 0))

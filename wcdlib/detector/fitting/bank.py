@@ -79,6 +79,11 @@ def fit_bank(
             }
             fenced += plan_levels(FILTERED, c, values, exact, False) * bool(np.ptp(levels.rows))
         elif c not in repeated or any(change.size for change in asked):
+            if used.differenced[
+                c
+            ]:  # a large jump lasts a few rows, and scores no more than a small
+                jumps = plan_levels(FILTERED, c, values, sides, False)[0]
+                fenced.append(replace(jumps, fences=jumps.fences[: len(sides)]))
             rate = c in lesson.timing.counters  # its noise depends on how often it is read
             own = plan_column(c, values, asked, used.gains[c])
             plans += [replace(plan, only_shifts=rate) for plan in own]

@@ -14,21 +14,24 @@ from wcdlib.detector.monitoring.filters import Filter
 from wcdlib.support.messages import Message, Option
 
 
-def learn_filter(pre: Sample, options: Options, longest_cycle: float = np.inf) -> Filter:
+def learn_filter(pre: Sample, posts: list[Sample], options: Options) -> Filter:
     """The filter that leaves the least dependence, within what the options ask for."""
     found = Filter.plain(int(options.block or 1), np.nanmean(tamed(pre.rows), axis=0))
     found = replace(found, sparse=1.0 * (np.isnan(pre.rows).mean(axis=0) > 0.25))
     if options.period or options.finds_cycles:
+        # A cycle costs each recording a period, and half of a sample must be left.
+        longest_cycle = min([len(post) / post.recordings / 2 for post in posts], default=np.inf)
         found = _with_cycles(found, pre, options.period, longest_cycle)
     if options.autoregression == 0:
         return found
-    values, given = found.apply_to_sample(pre), options.autoregression
+    (values, *after), given = map(found.apply_to_sample, [pre, *posts]), options.autoregression
     longest = LONGEST_ORDER if given in (None, "auto") else given
     weights, reaches = np.zeros((longest, len(found.centre))), np.zeros(len(found.centre))
     for c in np.flatnonzero(autocorrelated_columns(values) | bool(given)).tolist():
         raw = [piece[:, 0] for piece in values.column(c).pieces()]
         pieces = [ar.without_spikes(piece) for piece in raw]
-        own = _given_order(pieces, given, found.block) if given else _chosen_order(pieces)
+        others = [[ar.without_spikes(p[:, 0]) for p in each.column(c).pieces()] for each in after]
+        own = _given_order(pieces, given, found.block) if given else _chosen_order(pieces, others)
         weights[: len(own), c] = own
         reaches[c] = ar.reach(pieces, raw, own) if len(own) and not given else 0
     order = np.flatnonzero(weights.any(axis=1)).max(initial=bool(given) - 1) + 1
@@ -56,13 +59,20 @@ def _filled(values: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(len(values)), present, values[present])
 
 
-def _chosen_order(pieces: list[np.ndarray]) -> np.ndarray:
+def _chosen_order(pieces: list[np.ndarray], posts: list[list[np.ndarray]]) -> np.ndarray:
     """An autoregression by BIC, or differences if the column wanders."""
     longest = ar.longest_order(pieces)
     if len(ar.lag_windows(pieces, longest)) < FEWEST_ROWS:
         return np.zeros(0)
     weights, wanders = ar.cautious_weights(pieces, range(longest + 1))
-    weights = ar.differencing_weights(pieces, longest) if wanders else weights
+    if wanders:
+        weights = ar.differencing_weights(pieces, longest)
+    elif order := len(weights):
+        # A change of level leaves the weights alone, so its rows can sharpen them.
+        alike = [p for post in posts if ar.same_dynamics(pieces, post, order) for p in post]
+        weights = (
+            ar.cautious_weights(pieces + alike, range(order, order + 1))[0] if alike else weights
+        )
     # Steps with no noise between them can give weights whose predictions explode.
     return np.ones(1) if (np.abs(np.roots(np.r_[1, -weights])) > 1.1).any() else weights
 

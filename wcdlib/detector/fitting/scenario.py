@@ -84,7 +84,7 @@ def _score_on_a_scale(pre: Sample, post: Sample, task: Task, rising: bool) -> _S
     if rule.radius(laws, len(x)) >= constants.LARGEST_SHARE * laws.distance:
         raise too_close(wasserstein(pre.rows, post.rows), len(x))
     if task.in_time:
-        rule = replace(rule, errors=rule.errors * constants.IN_TIME[0])
+        rule = Rule(rule.errors * constants.IN_TIME[0], rule.optimism * constants.IN_TIME[0])
     elif task.options.learn:
         rule = replace(rule, errors=rule.errors * constants.LEARNING_MARGIN)
 

@@ -71,10 +71,9 @@ def fit_model(lesson: Lesson, law: Any = None) -> Model:
         timing, pre = with_calendar(timing, pre)
     posts = [timing.less_cycles(post) for post in posts]
 
-    # 2. Learn a filter. A cycle costs each recording a period, and half of a sample must be left.
-    longest = min([len(post) / post.recordings / 2 for post in posts], default=np.inf)
+    # 2. Learn a filter.
     held = held_for(pre) if options.chooses_block else 1
-    used = learn_filter(pre, replace(options, block=held) if held > 1 else options, longest)
+    used = learn_filter(pre, posts, replace(options, block=held) if held > 1 else options)
     choice = "Each reading is held for that many." * (held > 1)
     # A learner's watches meet any slow wander before its record shows it, so they expect some.
     in_time = lesson.several or (options.learn and not posts) or is_time_series(lesson.pre)
@@ -100,7 +99,9 @@ def fit_model(lesson: Lesson, law: Any = None) -> Model:
     averages = options.chooses_block and used.remembering.any() and memory > constants.MEMORY_LEFT
     if averages and (block := block_for(pre, used, min(map(len, posts)), options.arl)):
         with contextlib.suppress(ValueError):  # the means may hide the change
-            averaged = fit_each(averaging := learn_filter(pre, replace(options, block=block)))
+            averaged = fit_each(
+                averaging := learn_filter(pre, posts, replace(options, block=block))
+            )
             if all(not s.doubtful and s.delay * block < options.arl / 10 for s in averaged):
                 used, scenarios = averaging, averaged
                 choice = "Row by row, no autoregression could remove the memory."
