@@ -15,12 +15,19 @@ from wcdlib import RobustCusum
 
 from . import range_rule
 
-# The streams that the detector's constants were chosen on. It never met the others.
+# The detector's constants were chosen on these streams.
 TUNED_ON = """
     art_daily_no_noise art_noisy art_daily_nojump ec2_cpu_utilization_53ea38
     ec2_cpu_utilization_ac20cd ec2_disk_write_bytes_c0d644 grok_asg_anomaly exchange-2_cpc_results
     exchange-4_cpc_results ec2_request_latency_system_failure rogue_agent_key_updown
     occupancy_t4013 Twitter_volume_AAPL Twitter_volume_FB Twitter_volume_PFE
+""".split()  # noqa: SIM905
+# These were held out until it was built. Their misses then led to some changes of design.
+CHECKED_ON = """
+    art_daily_small_noise art_daily_jumpsdown art_load_balancer_spikes ec2_cpu_utilization_77c1ca
+    ec2_cpu_utilization_fe7f93 ec2_network_in_5abac7 rds_cpu_utilization_cc0c53
+    exchange-3_cpc_results ambient_temperature_system_failure nyc_taxi TravelTime_451 speed_7578
+    Twitter_volume_CRM Twitter_volume_IBM
 """.split()  # noqa: SIM905
 QUIET, RAISED = 60, 200  # rows before and during a glaring change
 
@@ -135,7 +142,8 @@ def main(arguments: list[str]) -> None:
     streams = read_streams(parser.parse_args(arguments).folder)
     parts = {
         "tuned on": [s for s in streams if s.name in TUNED_ON],
-        "held out": [s for s in streams if s.name not in TUNED_ON],
+        "checked on": [s for s in streams if s.name in CHECKED_ON],
+        "never seen": [s for s in streams if s.name not in TUNED_ON + CHECKED_ON],
         "all": streams,
     }
     cards = {
