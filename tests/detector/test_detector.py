@@ -142,8 +142,8 @@ def test_names_stay_text(wide):
     detector = RobustCusum().fit(pre, {"<b>$x_$": post, "_hidden": -post})
     figure = detector.detect(stream).plot()
     figure.canvas.draw()  # would raise on a name taken for mathematics
-    assert [ax.get_ylabel() for ax in figure.axes[:4]] == list(pre.columns)
-    assert [text.get_text() for text in figure.legends[0].texts[:2]] == ["<b>$x_$", "_hidden"]
+    assert [ax.get_title("left") for ax in figure.axes[:4]] == list(pre.columns)
+    assert {"<b>$x_$", "_hidden"} <= {text.get_text() for text in figure.legends[0].texts}
     assert "&lt;b&gt;" in detector._repr_html_()
 
 

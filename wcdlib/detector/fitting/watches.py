@@ -130,14 +130,17 @@ def with_radii(
 
 
 def fit_channels(plans: list[Plan], task: Task) -> list[Channel]:
-    """`task` is for all the laws together. Each has an equal share, unspent if it is left out."""
+    """`task` is for all the laws together. Each gets an equal share of its false alarms."""
     count, (most, states) = sum(len(plan.laws) for plan in plans), constants.SMALL_GAMES
+    supported = [with_radii(plan, task, count) for plan in plans]
+    # Where the radii are estimates, the share of a law that is left out stays as a margin.
+    count = count if task.options.automatic_radius else sum(map(len, supported))
     # A learner carries climbs from one fit to the next, which needs the closed form.
     states *= count <= most and not task.options.learn
     task, channels = replace(task, arl=task.arl * count, states=states), []
-    for plan in plans:
+    for plan, radii in zip(plans, supported, strict=True):
         x, watches = plan.values.rows[:, 0], []
-        for (kind, detail), (radius, check) in with_radii(plan, task, count).items():
+        for (kind, detail), (radius, check) in radii.items():
             solution = plan.laws[kind, detail].solve(radius)
             threshold, bound = prove(task, solution.game(x))
             # A straight score stays below the straight ratio that the proof is about.
