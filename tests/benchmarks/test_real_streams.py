@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 from benchmarks import ablation, nab, range_rule
+from wcdlib import RobustCusum
+from wcdlib.study.processes import remembering
 
 
 def test_points_follow_nabs_standard_profile():
@@ -46,11 +48,14 @@ def test_a_checkout_is_scored_and_anything_else_refused(rng, tmp_path, capsys):
     assert "range rule" in capsys.readouterr().out
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("rule", ablation.RULES)
-def test_each_rule_to_take_out_still_exists(rule):
+def test_the_detector_still_works_without_each_rule(rule, rng):
+    rows = np.c_[rng.normal(size=400), rng.normal(size=400).cumsum(), remembering(0.6)(400, rng)]
     name, stand_in = ablation.RULES[rule]
-    with patch(f"wcdlib.detector.{name}", stand_in) as used:  # raises if the name has gone
-        assert used is stand_in
+    with patch(f"wcdlib.detector.{name}", stand_in):  # raises if the name has gone
+        detector = RobustCusum().fit(rows[:300], rows[300:] + [3, 0, 0], change="any")
+    assert len(detector.detect(rows[300:] + [3, 0, 0]).alarms) > 5
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -82,8 +82,8 @@ def fit_bank(
             if used.differenced[
                 c
             ]:  # a large jump lasts a few rows, and scores no more than a small
-                jumps = plan_levels(FILTERED, c, values, sides, False)[0]
-                fenced.append(replace(jumps, fences=jumps.fences[: len(sides)]))
+                jumps = plan_levels(FILTERED, c, values, sides, False)
+                fenced += [replace(plan, fences=plan.fences[: len(sides)]) for plan in jumps]
             rate = c in lesson.timing.counters  # its noise depends on how often it is read
             own = plan_column(c, values, asked, used.gains[c])
             plans += [replace(plan, only_shifts=rate) for plan in own]
