@@ -9,7 +9,7 @@ from scipy import ndimage
 from wcdlib.detector.constants import CLEAR, FEWEST_ROWS, RARE, SETTLE
 from wcdlib.detector.findings import segments
 from wcdlib.detector.inputs.clock import DAY
-from wcdlib.detector.inputs.sample import Sample, tamed
+from wcdlib.detector.inputs.sample import Sample, filled, tamed
 from wcdlib.detector.model import Model
 
 LEVELS, SPREADS = ("up", "down"), ("wider", "narrower")
@@ -223,11 +223,10 @@ class Story:
 
 def less_row_cycle(x: np.ndarray, period: int) -> np.ndarray:
     """Take out the usual shape of a cycle that counts rows, whatever its phase. NaN stays."""
-    present = ~np.isnan(x)
-    if present.sum() < period:
+    if np.count_nonzero(~np.isnan(x)) < period:
         return x
-    filled = np.interp(np.arange(len(x)), np.flatnonzero(present), x[present])
-    swings = filled - ndimage.uniform_filter1d(filled, period, mode="reflect")
+    whole = filled(x)
+    swings = whole - ndimage.uniform_filter1d(whole, period, mode="reflect")
     shape = np.median(swings[: len(x) // period * period].reshape(-1, period)[:8], axis=0)
     return x - np.resize(shape, len(x))
 
@@ -239,6 +238,7 @@ def tell_stories(model: Model, levels: np.ndarray, clock: np.ndarray, quiet: int
         opening = levels[: max(quiet, FEWEST_ROWS)]
         normal = Sample.of(opening if model.last_rows is None else model.last_rows)
     cycles, stories = dict(timing.cycles), []
+    expected = [timing.expected(each, model.width) for each in (normal.clock, clock) if cycles]
     # The largest of this many contrasts by chance, and a little more.
     bar = np.sqrt(2 * np.log(max(levels.size, 100))) + 1
     for c in range(model.width):
@@ -246,10 +246,7 @@ def tell_stories(model: Model, levels: np.ndarray, clock: np.ndarray, quiet: int
         period = int(used.periods[c]) * used.block
         values = [less_row_cycle(part, period) if period else part for part in parts]
         if c in cycles:
-            values = [
-                x - timing.expected(t, model.width)[:, c]
-                for x, t in zip(values, (normal.clock, clock), strict=True)
-            ]
+            values = [x - usual[:, c] for x, usual in zip(values, expected, strict=True)]
             daily = np.array_equal(cycles[c], np.roll(cycles[c], len(cycles[c]) // 7), True)
             period = int(DAY * (1 if daily else 7) / timing.step)
         both, joined = np.concatenate(parts), np.concatenate(values)

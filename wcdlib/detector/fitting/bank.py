@@ -79,9 +79,8 @@ def fit_bank(
             }
             fenced += plan_levels(FILTERED, c, values, exact, False) * bool(np.ptp(levels.rows))
         elif c not in repeated or any(change.size for change in asked):
-            if used.differenced[
-                c
-            ]:  # a large jump lasts a few rows, and scores no more than a small
+            # A large jump lasts only a few rows, and in each scores no more than a small one.
+            if used.differenced[c]:
                 jumps = plan_levels(FILTERED, c, values, sides, False)
                 fenced += [replace(plan, fences=plan.fences[: len(sides)]) for plan in jumps]
             rate = c in lesson.timing.counters  # its noise depends on how often it is read

@@ -9,7 +9,7 @@ from wcdlib.detector.fitting import autoregression as ar
 from wcdlib.detector.fitting.cycles import find_period
 from wcdlib.detector.fitting.dependence import autocorrelated_columns, memory
 from wcdlib.detector.inputs.options import Options
-from wcdlib.detector.inputs.sample import Sample, fences, tamed
+from wcdlib.detector.inputs.sample import Sample, fences, filled, tamed
 from wcdlib.detector.monitoring.filters import Filter
 from wcdlib.support.messages import Message, Option
 
@@ -47,16 +47,11 @@ def _with_cycles(found: Filter, pre: Sample, given: int | None, longest: float) 
         return found
     for c in range(len(periods)):
         # A cycle counts rows, so a missing value keeps its place.
-        pieces = [_filled(p[:, c]) for p in means.pieces() if not np.isnan(p[:, c]).all()]
+        pieces = [filled(p[:, c]) for p in means.pieces() if not np.isnan(p[:, c]).all()]
         period = given // found.block if given else find_period(pieces) if pieces else 0
         periods[c] = period if given or period * found.block <= longest else 0
     low, high = fences(means.rows, reach=0.5)
     return replace(found, periods=periods, swings=np.nan_to_num(high - low))
-
-
-def _filled(values: np.ndarray) -> np.ndarray:
-    present = np.flatnonzero(~np.isnan(values))
-    return np.interp(np.arange(len(values)), present, values[present])
 
 
 def _chosen_order(pieces: list[np.ndarray], posts: list[list[np.ndarray]]) -> np.ndarray:

@@ -132,18 +132,28 @@ def _fit_one(
         x, y = filtered(pre, "pre"), filtered(post, lesson.posts[k][0])
         law = filtered(law, "the threshold sample").rows if isinstance(law, Sample) else law
         # Differences remove a move of a wandering column's level, and show only the jump.
-        moves = np.nanmedian(post.rows, axis=0) - np.nanmedian(pre.rows, axis=0)
-        moved = used.differenced & (np.abs(moves) > 1.5 * np.nanstd(tamed(pre.rows), axis=0))
-        with contextlib.suppress(*[OverlapError] * bool(moved.any())):
+        sides = _sides_moved(pre, post, used)
+        try:
             found = fit_scenario(x, y, task, law, lesson.names)
             # A weak change in other columns must not be put down to one that merely wandered.
-            if not (found.doubtful and moved.all()):
+            if not (found.doubtful and sides.all()):
                 return found
-        jump = 2 * np.sign(moves) * used.reaches * moved
-        return replace(
-            fit_scenario(x, x.with_rows(x.rows + jump), task, law, lesson.names), jump=jump
-        )
+        except OverlapError:
+            if not sides.any():
+                raise
+        jump = 2 * sides * used.reaches
+        made_up = fit_scenario(x, x.with_rows(x.rows + jump), task, law, lesson.names)
+        return replace(made_up, jump=jump)
     except ValueError as error:
         if lesson.labels is None:
             raise
         raise ValueError(Message(f"scenario {lesson.labels[k]!r}: ", error)) from None
+
+
+def _sides_moved(pre: Sample, post: Sample, used: Filter) -> np.ndarray:
+    """For each wandering column whose level clearly differs in `post`, 1 or -1. For others, 0."""
+    if not used.differenced.any():
+        return np.zeros(len(used.centre))
+    moves = np.nanmedian(post.rows, axis=0) - np.nanmedian(pre.rows, axis=0)
+    clear = np.abs(moves) > 1.5 * np.nanstd(tamed(pre.rows), axis=0)
+    return np.sign(moves) * (used.differenced & clear)

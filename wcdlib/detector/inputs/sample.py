@@ -141,3 +141,9 @@ def fences(values: np.ndarray, reach: float = WILD) -> tuple[Any, Any]:
 def tamed(values: np.ndarray) -> np.ndarray:
     """The values, with wild ones moved to the fences."""
     return values.clip(*fences(values))
+
+
+def filled(values: np.ndarray) -> np.ndarray:
+    """One column's values, of shape (n,), with a straight line across each run of missing ones."""
+    present = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), present, values[present])

@@ -64,7 +64,8 @@ class Run:
                 learner = self.learner
                 sheet = sheet if sheet.model is self.model else Sheet(self.model, most)
                 size = min(most, end - start, learner.record.room if learner else most)
-                before, rows = self.state.copy(), slice(start, start + size)
+                before = self.state.copy() if learner else self.state  # only a learner goes back
+                rows = slice(start, start + size)
                 sheet.fill(levels[rows], clock[rows])
                 count = sheet.run(self.state, size, add_up) or 0
                 if learner and count and not learner.alarms and sheet.alarms[0, 0] + 1 < size:
