@@ -8,7 +8,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import islice
 from pathlib import Path
 from subprocess import Popen
 from typing import Any, TextIO
@@ -21,6 +23,7 @@ from nbformat import NotebookNode
 from papermill.engines import NBClientEngine
 from tqdm import tqdm
 
+from wcdlib.running.shipped import REPRODUCIBLE
 from wcdlib.support.parallel import in_log
 
 KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}
@@ -75,8 +78,6 @@ def execute(
     within a second of `cancelled()` turning true, and deletes `folder` if this process is killed.
     """
     with tempfile.TemporaryDirectory(prefix="wcd") as private:
-        leftovers = [private, os.path.abspath(folder)]
-        environment = {**environment, "WCDLIB_LEFTOVERS": json.dumps(leftovers)}
         try:
             # The engine, unlike papermill.execute_notebook, never changes our own directory.
             NBClientEngine.execute_notebook(
@@ -105,10 +106,23 @@ def available_cores() -> int:
     return max(1, min(cores or 1, int(share))) if share.isdecimal() else cores or 1
 
 
-def progress_bar(unit: str, total: int, done: int = 0) -> tqdm:
-    """A bar that vanishes when it is closed, and is never drawn in a log."""
-    hidden = in_log() or bool(os.environ.get("TQDM_DISABLE"))
-    return tqdm(desc=f"{unit}s", total=total, initial=done, unit=unit, leave=False, disable=hidden)
+def side_by_side(
+    start: Callable[[Any], Future], items: list[Any], at_once: int, unit: str, done: int = 0
+) -> Iterator[tuple[Any, Future]]:
+    """Start the items, `at_once` at a time, and yield each with its future as it ends.
+
+    A bar counts them on from `done`. It vanishes at the end, and is never drawn in a log.
+    """
+    waiting, running = iter(items), dict[Future, Any]()
+    hidden, total = in_log() or bool(os.environ.get("TQDM_DISABLE")), done + len(items)
+    with tqdm(None, f"{unit}s", total, initial=done, unit=unit, leave=False, disable=hidden) as bar:
+        while done < total:
+            running |= {start(item): item for item in islice(waiting, at_once - len(running))}
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future
+                bar.update()
+                done += 1
+            bar.refresh()  # its clock shows that a long notebook is still at work
 
 
 def without_machine_paths(text: str, folder: Path) -> str:
@@ -124,8 +138,9 @@ def _manager(
     folder: Path, private: Path, environment: Mapping[str, str], cancelled: Callable[[], bool]
 ) -> type[AsyncKernelManager]:
     # The user's IPython profile and plotting backend would change the outputs.
-    variables = {**os.environ, "IPYTHONDIR": str(private), **environment}
+    variables = {**os.environ, **REPRODUCIBLE, "IPYTHONDIR": str(private), **environment}
     variables.pop("MPLBACKEND", None)
+    variables["WCDLIB_LEFTOVERS"] = json.dumps([str(private), os.path.abspath(folder)])
     if _PACKAGE_HOME.name not in ("site-packages", "dist-packages"):
         # The kernel must import this very wcdlib, even where another one is installed.
         paths = [str(_PACKAGE_HOME), variables.get("PYTHONPATH", "")]

@@ -6,22 +6,23 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures import Future
 from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
+from tqdm import tqdm
 
 from wcdlib.running.execution import (
     KERNELSPEC,
     available_cores,
     execute,
-    progress_bar,
     read_notebook,
+    side_by_side,
     without_machine_paths,
 )
-from wcdlib.running.shipped import NUMBERED, REPRODUCIBLE, longest_first
-from wcdlib.support.files import write_atomically
+from wcdlib.running.shipped import NUMBERED, longest_first
+from wcdlib.support.files import write_atomically, write_files
 from wcdlib.support.parallel import thread_pool
 
 _MOST_AT_ONCE = 4  # each notebook also spreads its own experiments over the cores
@@ -50,16 +51,15 @@ def regenerate_folder(home: Path, prefixes: list[str]) -> None:
     They run side by side. The first failure stops the others, and raises ValueError.
     """
     paths = sorted(select(prefixes, home), key=longest_first)
-    threads = min(available_cores(), _MOST_AT_ONCE)
-    with thread_pool(threads) as (pool, cancelled), progress_bar("notebook", len(paths)) as bar:
-        waiting = {pool.submit(_refresh, path, home / "figures", cancelled) for path in paths}
-        while waiting:
-            finished, waiting = wait(waiting, timeout=1, return_when=FIRST_COMPLETED)
-            for future in finished:
-                bar.write(future.result())
-                sys.stdout.flush()
-            bar.update(len(finished))
-            bar.refresh()  # its clock shows that a long notebook is still at work
+    jobs, figures = min(available_cores(), _MOST_AT_ONCE), home / "figures"
+    with thread_pool(jobs) as (pool, cancelled):
+
+        def start(path: Path) -> Future[str]:
+            return pool.submit(_refresh, path, figures, cancelled)
+
+        for _, future in side_by_side(start, paths, jobs, "notebook"):
+            tqdm.write(future.result())
+            sys.stdout.flush()
 
 
 def _refresh(path: Path, figures: Path, cancelled: Callable[[], bool]) -> str:
@@ -67,8 +67,7 @@ def _refresh(path: Path, figures: Path, cancelled: Callable[[], bool]) -> str:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         # Matplotlib stamps each PDF with this date, or else with the time of the run.
-        environment = REPRODUCIBLE | {"SOURCE_DATE_EPOCH": "0"}
-        if error := execute(notebook, folder, environment, cancelled, sys.stderr):
+        if error := execute(notebook, folder, {"SOURCE_DATE_EPOCH": "0"}, cancelled, sys.stderr):
             if error.startswith(("ModuleNotFoundError", "ImportError")):
                 error += ". Install wcdlib's notebooks extra, as in: pip install '.[notebooks]'"
             raise ValueError(f"{path} failed: {error}")
@@ -83,16 +82,12 @@ def _refresh(path: Path, figures: Path, cancelled: Callable[[], bool]) -> str:
 def _publish(results: Path, figures: Path) -> None:
     """Copy each figure that comes as a PDF, a PNG and a CSV, unless it is unchanged."""
     for pdf in sorted(results.glob("*.pdf")):
-        png, csv = pdf.with_suffix(".png"), pdf.with_suffix(".csv")
-        if not (png.is_file() and csv.is_file()):
-            continue
+        files = [pdf, pdf.with_suffix(".png"), pdf.with_suffix(".csv")]
         # A PDF holds more digits than the picture or the table, and those vary between machines.
-        same, _, _ = filecmp.cmpfiles(results, figures, [png.name, csv.name], shallow=False)
-        if len(same) == 2 and (figures / pdf.name).is_file():
-            continue
-        figures.mkdir(exist_ok=True)
-        for file in (pdf, png, csv):
-            write_atomically(figures / file.name, file.read_bytes())
+        same, _, _ = filecmp.cmpfiles(results, figures, [f.name for f in files[1:]], shallow=False)
+        unchanged = len(same) == 2 and (figures / pdf.name).is_file()
+        if all(file.is_file() for file in files) and not unchanged:
+            write_files(figures, {file.name: file.read_bytes() for file in files})
 
 
 def _normalise(notebook: NotebookNode, folder: Path) -> None:
@@ -103,22 +98,21 @@ def _normalise(notebook: NotebookNode, folder: Path) -> None:
             cell.metadata.pop(key, None)
         if not cell.metadata.tags:
             del cell.metadata["tags"]
-        if cell.cell_type != "code":
-            continue
-        cell.outputs = _merged(cell.outputs)
-        for output in cell.outputs:
-            for holder, key in ((output, "text"), (output.get("data", {}), "text/plain")):
-                if key in holder:
-                    holder[key] = without_machine_paths(holder[key], folder)
+        if cell.cell_type == "code":
+            cell.outputs = _steady(cell.outputs, folder)
 
 
-def _merged(outputs: list[NotebookNode]) -> list[NotebookNode]:
+def _steady(outputs: list[NotebookNode], folder: Path) -> list[NotebookNode]:
+    """The outputs, with text that came in pieces joined, and without this machine's paths."""
     merged: list[NotebookNode] = []
     for output in outputs:
         if output.output_type == "stream" and merged and merged[-1].get("name") == output.name:
-            merged[-1].text += output.text
-        else:
-            merged.append(output)
+            output.text = merged.pop().text + output.text
+        merged.append(output)
+    for output in merged:
+        for holder, key in ((output, "text"), (output.get("data", {}), "text/plain")):
+            if key in holder:
+                holder[key] = without_machine_paths(holder[key], folder)
     return merged
 
 

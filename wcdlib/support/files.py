@@ -29,3 +29,10 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> None:
+    """Write each content at its path within `folder`, and make any folder that is missing."""
+    for place, content in files.items():
+        (folder / place).parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(folder / place, content)

@@ -7,9 +7,8 @@ import sys
 from pathlib import Path
 
 from wcdlib.sweep.grid import read_grid
-from wcdlib.sweep.point import NOTEBOOK
 from wcdlib.sweep.run import run_sweep
-from wcdlib.sweep.store import TABLE
+from wcdlib.sweep.store import NOTEBOOK, TABLE
 
 
 def main(arguments: list[str] | None = None) -> int:

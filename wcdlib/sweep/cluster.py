@@ -1,13 +1,12 @@
 """Run points on a Dask cluster that shares no files with the caller."""
 
-import itertools
-from collections.abc import Generator
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from wcdlib.sweep.plan import Point, library_digest
-from wcdlib.sweep.point import Job, Outcome, run_point
+from wcdlib.sweep.point import Outcome, Point, library_digest, run_point
 
 try:
     import distributed
@@ -19,37 +18,20 @@ except ImportError as error:
 _WORKER_WAIT = 60  # seconds
 
 
-def run_on_cluster(
-    job: Job, points: list[Point], jobs: int | None, scheduler: str
-) -> Generator[tuple[Point, Outcome], None, None]:
-    """Yield each point as it finishes. Dask reruns the points of a worker that dies."""
+@contextmanager
+def cluster(scheduler: str, points: list[Point]) -> Iterator[Callable[[Point], Future]]:
+    """Give a function that starts any of the points. Dask reruns those of a worker that dies."""
     with _connect(scheduler) as client:
-        _check_workers(client, job.library)
+        _check_workers(client, points[0].library)
         # Tasks rather than scattered data: Dask can only rebuild the former after a death.
         contents = {content for point in points for content in point.inputs.values()}
         sent = {content: client.submit(bytes, content) for content in contents}
-        waiting, running = iter(points), {}
-        finished = distributed.as_completed(loop=client.loop)
 
-        def submit(count: int) -> None:
-            for point in itertools.islice(waiting, count):
-                inputs = {place: sent[content] for place, content in point.inputs.items()}
-                future = client.submit(_run, job, point.injected, inputs, pure=False)
-                running[future] = point
-                finished.add(future)
+        def start(point: Point) -> Future:
+            inputs = {place: sent[content] for place, content in point.inputs.items()}
+            return client.get_executor(pure=False).submit(_run, replace(point, inputs={}), inputs)
 
-        submit(jobs or len(points))
-        for future in finished:
-            try:
-                outcome = future.result()
-            except CancelledError:
-                raise ConnectionError(
-                    f"Lost the scheduler at {scheduler}. Run the sweep again to finish it."
-                ) from None
-            except Exception as error:  # whatever broke on one worker, the other points go on
-                outcome = Outcome(f"{type(error).__name__}: {error}")
-            yield running.pop(future), outcome
-            submit(1)
+        yield start
 
 
 def _connect(scheduler: str) -> distributed.Client:
@@ -77,7 +59,7 @@ def _check_workers(client: distributed.Client, library: str) -> None:
         )
 
 
-def _run(job: Job, parameters: dict[str, Any], inputs: dict[str, bytes]) -> Outcome:
+def _run(point: Point, inputs: dict[str, bytes]) -> Outcome:
     worker = distributed.get_worker()
     task = worker.state.tasks[worker.get_current_task()]
 
@@ -86,4 +68,4 @@ def _run(job: Job, parameters: dict[str, Any], inputs: dict[str, bytes]) -> Outc
         return task.state == "cancelled" or worker.status.name in ("closing", "closed")
 
     # Dask clears the folder of a dead worker when the next one starts.
-    return run_point(job, parameters, inputs, 1, abandoned, Path(worker.local_directory))
+    return run_point(replace(point, inputs=inputs), 1, abandoned, Path(worker.local_directory))

@@ -61,13 +61,10 @@ def _hint_of(default: Any) -> Any:
 def _plain(value: Any) -> Any:
     """Reduce a value to what papermill can inject and JSON can store."""
     if isinstance(value, Unquoted):
-        for hint in (float,) if set(value) & set(".eE") else (int,):
-            with contextlib.suppress(parameters.ParameterError):
-                return parameters.convert("", value, hint)
-        with contextlib.suppress(yaml.YAMLError, ValueError):
-            if isinstance(guess := yaml.safe_load(str(value)), bool):
-                return guess
-        return None if value == "None" else str(value)
+        if value.lower() in yaml.SafeLoader.bool_values:
+            return yaml.SafeLoader.bool_values[value.lower()]
+        number = float if set(value) & set(".eE") else int
+        return parameters.convert("", value, number | None | str)
     if isinstance(value, np.generic | np.ndarray):
         return _plain(value.tolist())
     if isinstance(value, list | tuple | range):

@@ -3,37 +3,17 @@
 import functools
 import hashlib
 import itertools
-import json
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nbformat import NotebookNode
+from nbformat import NotebookNode, writes
 
 from wcdlib.running.parameters import ParameterError, check_names
 from wcdlib.sweep.declared import Declared, declared_parameters
-
-RESULTS = "results"
-
-
-@dataclass(frozen=True)
-class Point:
-    """One run of the notebook."""
-
-    key: str  # digest of everything that the result depends on
-    parameters: dict[str, Any]  # as the table shows them
-    injected: dict[str, Any]  # as the notebook gets them
-    inputs: dict[str, bytes]  # file contents, by path within the working folder
-
-
-def library_digest() -> str:
-    """A digest of the wcdlib source now on disk, the same on every platform."""
-    root = Path(__file__).resolve().parents[1]
-    files = [path for end in ("py", "mplstyle") for path in root.rglob(f"[!.]*.{end}")]
-    texts = {path.relative_to(root).as_posix(): path.read_text("utf-8") for path in files}
-    return _digest(texts)
+from wcdlib.sweep.point import Point, digest
+from wcdlib.sweep.store import RESULTS
 
 
 def plan_points(
@@ -41,30 +21,6 @@ def plan_points(
 ) -> list[Point]:
     """Every combination of the grid's values, the last name varying fastest."""
     declared = declared_parameters(notebook)
-    _check_names(declared, grid, fixed)
-    axes = [_axis(declared[name], values) for name, values in grid.items()]
-    constants = {name: declared[name].read(value) for name, value in fixed.items()}
-    defaults = {name: line.default for name, line in declared.items() if name != "output_dir"}
-    source = _digest([[c.cell_type, c.source, c.metadata.tags] for c in notebook.cells])
-    load = functools.cache(_load)
-    points = []
-    for values in itertools.product(*axes):
-        given = dict(zip(grid, values, strict=True)) | constants
-        files: dict[str, tuple[bytes, str]] = {}
-        injected = {"output_dir": RESULTS} if "output_dir" in declared else {}
-        for name, value in (defaults | given).items():
-            staged = _stage(value, files, load)
-            if name in given or staged != value:
-                injected[name] = staged
-        digests = {place: digest for place, (_, digest) in files.items()}
-        key = _digest([given, injected, digests, source, library])[:16]
-        points.append(Point(key, given, injected, {at: data for at, (data, _) in files.items()}))
-    return points
-
-
-def _check_names(
-    declared: dict[str, Declared], grid: Mapping[str, Any], fixed: Mapping[str, Any]
-) -> None:
     if not declared:
         raise ParameterError("No parameters found. Assign them in a cell tagged `parameters`.")
     if not grid:
@@ -74,6 +30,25 @@ def _check_names(
         raise ParameterError("Each point gets its own `output_dir`. Set the sweep's `--output`.")
     if both := sorted(set(grid) & set(fixed)):
         raise ParameterError(f"{both[0]!r} is in both `grid` and `fixed`. Remove it from one.")
+
+    axes = [_axis(declared[name], values) for name, values in grid.items()]
+    constants = {name: declared[name].read(value) for name, value in fixed.items()}
+    defaults = {name: line.default for name, line in declared.items() if name != "output_dir"}
+    source = digest([[c.cell_type, c.source, c.metadata.tags] for c in notebook.cells])
+    text, load, points = writes(notebook), functools.cache(_load), []
+    for values in itertools.product(*axes):
+        given = dict(zip(grid, values, strict=True)) | constants
+        files: dict[str, tuple[bytes, str]] = {}
+        injected = {"output_dir": RESULTS} if "output_dir" in declared else {}
+        for name, value in (defaults | given).items():
+            staged = _stage(value, files, load)
+            if name in given or staged != value:
+                injected[name] = staged
+        inputs = {place: content for place, (content, _) in files.items()}
+        checksums = {place: checksum for place, (_, checksum) in files.items()}
+        key = digest([given, injected, checksums, source, library])[:16]
+        points.append(Point(key, given, injected, inputs, text, library))
+    return points
 
 
 def _axis(line: Declared, values: Any) -> list[Any]:
@@ -108,7 +83,3 @@ def _stage(
 def _load(path: str) -> tuple[bytes, str]:
     content = Path(path).read_bytes()
     return content, hashlib.sha256(content).hexdigest()
-
-
-def _digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

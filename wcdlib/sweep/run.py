@@ -1,21 +1,20 @@
 """Plan a sweep, run the points that are missing, and write its table."""
 
 import sys
-from collections.abc import Generator, Mapping
-from concurrent.futures import as_completed
-from contextlib import closing
+from collections.abc import Mapping
+from concurrent.futures import Future
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import nbformat
 import pandas as pd
 
-from wcdlib.running.execution import available_cores, progress_bar, read_notebook
+from wcdlib.running.execution import available_cores, read_notebook, side_by_side
 from wcdlib.running.parameters import Count, ParameterError, convert
 from wcdlib.support.parallel import in_log, thread_pool
 from wcdlib.sweep import store
-from wcdlib.sweep.plan import Point, library_digest, plan_points
-from wcdlib.sweep.point import Job, Outcome, run_point
+from wcdlib.sweep.plan import plan_points
+from wcdlib.sweep.point import Point, library_digest, run_point
 from wcdlib.tables import write_csv
 
 
@@ -45,52 +44,47 @@ def run_sweep(
         if folder.resolve().is_relative_to(figures.resolve()):
             raise ValueError(f"{folder} is in figures/, which sweeps leave alone. Choose another.")
     jobs = convert("jobs", jobs, Count | None)
-    content, library = read_notebook(path), library_digest()
+    content = read_notebook(path)
     try:
-        points = plan_points(content, grid, fixed or {}, library)
+        points = plan_points(content, grid, fixed or {}, library_digest())
     except ParameterError as error:
         raise ParameterError(f"{path.name}: {error}") from None
     with store.claim(folder):
-        missing = store.begin(folder, path.name, list(grid), points)
+        store.write_index(folder, path.name, list(grid), {p.key: p.parameters for p in points})
         try:
-            if missing:
-                job = Job(nbformat.writes(content), library)
-                _run_missing(job, missing, len(points), folder, jobs, scheduler)
+            if missing := [point for point in points if not store.is_finished(folder, point.key)]:
+                _run(missing, len(points), folder, jobs, scheduler)
         finally:
             table = store.load_sweep(folder)
             write_csv(table, folder / store.TABLE)
     return table
 
 
-def _run_missing(
-    job: Job, points: list[Point], total: int, folder: Path, jobs: int | None, scheduler: str | None
+def _run(
+    points: list[Point], total: int, folder: Path, jobs: int | None, scheduler: str | None
 ) -> None:
-    if scheduler is None:
-        outcomes = _run_locally(job, points, jobs, folder / store.SCRATCH)
-    else:
-        from wcdlib.sweep.cluster import run_on_cluster  # Dask is optional
+    """Run and store the points, which are the last of `total`, here or on the cluster."""
+    with ExitStack() as stack:
+        if scheduler is None:
+            jobs = min(jobs or available_cores(), len(points))
+            pool, cancelled = stack.enter_context(thread_pool(jobs))
+            threads, scratch = max(1, available_cores() // jobs), folder / store.SCRATCH
 
-        outcomes = run_on_cluster(job, points, jobs, scheduler)
-    done = total - len(points)
-    with progress_bar("point", total, done) as bar, closing(outcomes):
-        for number, (point, outcome) in enumerate(outcomes, start=done + 1):
-            store.save(folder, point, outcome)
-            bar.update()
+            def start(point: Point, /) -> Future:
+                return pool.submit(run_point, point, threads, cancelled, scratch)
+        else:
+            from wcdlib.sweep.cluster import cluster  # Dask is optional
+
+            start = stack.enter_context(cluster(scheduler, points))
+        done = total - len(points)
+        for point, future in side_by_side(start, points, jobs or total, "point", done):
+            if future.cancelled():
+                raise ConnectionError(
+                    f"Lost the scheduler at {scheduler}. Run the sweep again to finish it."
+                )
+            error = future.exception()  # whatever broke for one point, the others go on
+            outcome = (f"{type(error).__name__}: {error}", {}) if error else future.result()
+            status = store.save(folder, point.key, *outcome)
+            done += 1
             if in_log():
-                status = "failed" if outcome.error else "ok"
-                print(f"point {number} of {total}: {point.key} {status}", file=sys.stderr)
-
-
-def _run_locally(
-    job: Job, points: list[Point], jobs: int | None, scratch: Path
-) -> Generator[tuple[Point, Outcome], None, None]:
-    """Yield each point as it finishes. Closing the generator kills the running kernels."""
-    jobs = min(jobs or available_cores(), len(points))
-    threads = max(1, available_cores() // jobs)
-    with thread_pool(jobs) as (pool, cancelled):
-        futures = {
-            pool.submit(run_point, job, p.injected, p.inputs, threads, cancelled, scratch): p
-            for p in points
-        }
-        for future in as_completed(futures):
-            yield futures.pop(future), future.result()
+                print(f"point {done} of {total}: {point.key} {status}", file=sys.stderr)

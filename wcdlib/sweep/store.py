@@ -10,13 +10,12 @@ from typing import Any
 import filelock
 import pandas as pd
 
-from wcdlib.support.files import write_atomically
-from wcdlib.sweep.plan import Point
-from wcdlib.sweep.point import NOTEBOOK, Outcome
-from wcdlib.sweep.summary import write_json
+from wcdlib.support.files import write_files
+from wcdlib.sweep.summary import SUMMARY, write_json
 
 FORMAT, VERSION = "wcdlib-sweep", 1
 INDEX, TABLE, RECORD = "sweep.json", "table.csv", "point.json"
+NOTEBOOK, RESULTS = "notebook.ipynb", "results"  # within the folder of a point
 LOCK, SCRATCH = ".sweep-lock", ".sweep-scratch"
 _BOOKKEEPING = ["status", "error", "point"]
 
@@ -62,33 +61,33 @@ def claim(folder: Path) -> Iterator[None]:
             shutil.rmtree(folder / SCRATCH, ignore_errors=True)
 
 
-def begin(folder: Path, notebook: str, grid: list[str], points: list[Point]) -> list[Point]:
-    """Make a claimed folder describe this sweep, and return the points that it still lacks."""
+def write_index(folder: Path, notebook: str, grid: list[str], points: dict[str, Any]) -> None:
+    """Make a claimed folder describe this sweep. `points` gives each key's parameters."""
     # After a kill, no table is better than the table of an earlier grid.
     (folder / TABLE).unlink(missing_ok=True)
-    listed = [{"key": point.key, "parameters": point.parameters} for point in points]
+    listed = [{"key": key, "parameters": parameters} for key, parameters in points.items()]
     index = {"format": FORMAT, "version": VERSION, "notebook": notebook, "grid": grid}
     write_json(folder / INDEX, index | {"points": listed})
-    return [
-        point
-        for point in points
-        if _read_record(folder, point.key)["status"] != "ok"
-        or not (folder / "points" / point.key / NOTEBOOK).is_file()
-    ]
 
 
-def save(folder: Path, point: Point, outcome: Outcome) -> None:
-    """Store a point's files, then the record that marks them as complete."""
-    home = folder / "points" / point.key
+def is_finished(folder: Path, key: str) -> bool:
+    executed = folder / "points" / key / NOTEBOOK
+    return _read_record(folder, key)["status"] == "ok" and executed.is_file()
+
+
+def save(folder: Path, key: str, error: str | None, files: dict[str, bytes]) -> str:
+    """Store a point's files, then the record that marks them as complete. Return its status."""
+    try:
+        results = {} if error else {**json.loads(files.get(f"{RESULTS}/{SUMMARY}", b"{}"))}
+    except (ValueError, TypeError):
+        results, error = {}, f"{SUMMARY} is not a JSON object: write it with `record`"
+    home, status = folder / "points" / key, "failed" if error else "ok"
     (home / RECORD).unlink(missing_ok=True)
     shutil.rmtree(home, ignore_errors=True)
     home.mkdir(parents=True, exist_ok=True)
-    for place, content in outcome.files.items():
-        (home / place).parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(home / place, content)
-    status = "failed" if outcome.error else "ok"
-    record = {"status": status, "error": outcome.error or "", "results": outcome.results}
-    write_json(home / RECORD, record)
+    write_files(home, files)
+    write_json(home / RECORD, {"status": status, "error": error or "", "results": results})
+    return status
 
 
 def _unwrapped(values: list[Any]) -> list[Any]:
