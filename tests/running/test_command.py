@@ -8,25 +8,26 @@ import pytest
 from notebook_helpers import write_notebook
 
 from wcdlib import RobustCusum
-from wcdlib.running import command_line
 from wcdlib.running.command import main
 from wcdlib.running.command_detect import settings_from
+from wcdlib.running.command_line import OPTIONS, parse
 from wcdlib.running.execution import read_notebook
 from wcdlib.running.shipped import shipped_notebook
-from wcdlib.sweep.declared import declared_parameters
+from wcdlib.sweep.grid import declared_parameters
 
 
 def settings(line):
-    return settings_from(command_line.parse(["detect", "live.csv", "--pre=a.csv", *line.split()]))
+    given = parse(["detect", "live.csv", "--pre=a.csv", *line.split()])
+    return settings_from(**{name: given[name] for name in OPTIONS if name in given})
 
 
 def test_the_flags_are_the_notebooks_parameters_and_are_read_as_its_types():
     declared = declared_parameters(read_notebook(shipped_notebook("10")))
-    flags = set(command_line.OPTIONS) - {"size", "change_columns", "no_learn"}
+    flags = set(OPTIONS) - {"size", "change_columns", "no_learn"}
     assert set(declared) - flags == {"stream", "learn", "output_dir", "seed"}
     for name in flags - {"pre", "post", "missing", "change"}:
         text = "true" if name == "dayfirst" else "12"
-        read = settings_from({name: text})[name]
+        read = settings_from(**{name: text})[name]
         assert repr(read) == repr(declared[name].read(text)), name
 
 

@@ -14,8 +14,7 @@ from papermill.parameterize import parameterize_notebook
 
 from wcdlib.running.execution import read_notebook
 from wcdlib.running.parameters import ParameterError
-from wcdlib.sweep.declared import declared_parameters
-from wcdlib.sweep.grid import read_grid
+from wcdlib.sweep.grid import declared_parameters, read_grid
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("[0-9][0-9]_*.ipynb"))

@@ -42,15 +42,16 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _act(given: dict[str, Any]) -> None:
-    if given["command"] == "detect":
+    command = given.pop("command")
+    if command == "detect":
         # Searching the libraries for garbage, as they load and at exit, takes most of a second.
         gc.disable()
         from wcdlib.running.command_detect import detect
 
         gc.freeze()
         gc.enable()
-        detect(given)
-    elif given["command"] == "notebooks":
+        detect(**given)
+    elif command == "notebooks":
         copy_tutorial(Path(given["folder"]).expanduser())
     else:
         from wcdlib.running.regenerate import regenerate_folder

@@ -6,8 +6,8 @@ from typing import Any
 import matplotlib
 
 from wcdlib.running import analysis, parameters
-from wcdlib.running.command_line import OPTIONS, flag
 from wcdlib.running.report_files import written_together
+from wcdlib.support.messages import flag
 from wcdlib.support.text import printable
 
 # As in notebook 10. The other flags are text.
@@ -26,28 +26,24 @@ TYPES = {
 }
 
 
-def detect(given: dict[str, Any]) -> None:
+def detect(stream: str, output: str, **flags: Any) -> None:
     """Act on the flags that were given. The results are written all together, or not at all."""
-    settings, output = settings_from(given), given["output"]
-    inputs = [given.get(name, []) for name in ("stream", "pre", "post", "labelled")]
+    settings = settings_from(**flags)
     with written_together(output):
         pass  # A folder that cannot be written should fail now, and not after the work.
 
     matplotlib.use("agg")  # pictures need no window
-    report = analysis.search(given["stream"], flags=True, **settings)
-    analysis.write_results(report, output, inputs)
+    report = analysis.search(stream, flags=True, **settings)
+    training = [flags.get(name, []) for name in ("pre", "post", "labelled")]
+    analysis.write_results(report, output, inputs=[stream, *training])
     print(f"{report}\n\nThe report is {printable(Path(output) / 'report.html')}")
 
 
-def settings_from(given: dict[str, Any]) -> dict[str, Any]:
+def settings_from(no_learn: bool = False, **settings: Any) -> dict[str, Any]:
     """The arguments of `analysis.search` for the flags that were given."""
-    settings = {name: given[name] for name in OPTIONS if name in given}
     for name in settings.keys() & {"missing", "change"}:
         settings[name] = [word.strip() for words in settings[name] for word in words.split(",")]
-    settings["learn"] = not settings.pop("no_learn", False)
-    details = {}
-    if "size" in settings:
-        details["size"] = settings.pop("size")
+    details = {"size": settings.pop("size")} if "size" in settings else {}
     if "change_columns" in settings:
         details["columns"] = [name.strip() for name in settings.pop("change_columns").split(",")]
     if details:
@@ -55,4 +51,4 @@ def settings_from(given: dict[str, Any]) -> dict[str, Any]:
         settings["change"] = [{"direction": word} | details for word in words] or details
     for name in settings.keys() & TYPES:
         settings[name] = parameters.convert(flag(name), settings[name], TYPES[name])
-    return settings
+    return settings | {"learn": not no_learn}

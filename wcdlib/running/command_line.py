@@ -6,7 +6,7 @@ import re
 from importlib import metadata
 from typing import Any, NoReturn
 
-from wcdlib.support.messages import Option
+from wcdlib.support.messages import flag
 
 # Each flag of `detect` is a parameter of notebook 10. `size` and `change_columns` go in `change`.
 TRAINING = {
@@ -67,11 +67,6 @@ class UsageError(ValueError):
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See '{self.prog} --help'.")
-
-
-def flag(name: str) -> str:
-    """The flag that sets a parameter."""
-    return Option(name).as_flag()
 
 
 def parse(arguments: list[str]) -> dict[str, Any]:

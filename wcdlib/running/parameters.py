@@ -1,16 +1,29 @@
-"""Types for a notebook's `parameters` cell, and the check that enforces them."""
+"""Types for a notebook's `parameters` cell, and the check that reads each value as its type.
+
+pydantic parses single values and checks their limits. The rest is what it cannot know: how
+text spells a list, and which member of a union a piece of text means.
+"""
 
 import ast
 import contextlib
 import difflib
 import linecache
 import math
+import numbers
+import os
 from collections.abc import Collection, Iterable
-from typing import Annotated, Any, Literal
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import Field
+import yaml
+from pydantic import Field, TypeAdapter
 
-from wcdlib.running.conversion import ParameterError, convert
+_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_MISFITS = (ValueError, TypeError, OverflowError, yaml.YAMLError)
+
+
+class ParameterError(ValueError):
+    """A parameter's name or value is not one that the notebook declares."""
 
 
 def Range(low: float, high: float, words: str) -> Any:
@@ -50,14 +63,7 @@ def check_parameters(namespace: dict[str, Any]) -> None:
     papermill injected but the `parameters` cell does not declare.
     """
     cells = _cells_run(namespace)
-    if cells:
-        hints = {
-            name: eval(ast.unparse(node.annotation), namespace)
-            for name, node in _declarations(cells).items()
-            if isinstance(node, ast.AnnAssign)
-        }
-    else:
-        hints = namespace.get("__annotations__", {})
+    hints = _declared_hints(cells, namespace) if cells else namespace.get("__annotations__", {})
     names = [name for name in hints if name in namespace]
     namespace.update({name: convert(name, namespace[name], hints[name]) for name in names})
 
@@ -93,18 +99,107 @@ def _cells_run(namespace: dict[str, Any]) -> list[str]:
     return ["".join(entry[2]) for entry in entries if len(entry) == 4 and entry[1] is None]
 
 
-def _declarations(cells: list[str]) -> dict[str, ast.Assign | ast.AnnAssign]:
+def _declared_hints(cells: list[str], namespace: dict[str, Any]) -> dict[str, Any]:
     """Find the `parameters` cell among those run so far: a kernel cannot see cell tags."""
-    parsed = [assignments(cell) for cell in cells]
-    annotated = [{k for k, node in p.items() if isinstance(node, ast.AnnAssign)} for p in parsed]
+    annotated = [
+        {k: node.annotation for k, node in assignments(cell).items() if hasattr(node, "annotation")}
+        for cell in cells
+    ]
     checks = [i for i, cell in enumerate(cells) if "check_parameters(" in cell]
     first_check = next((i for i in checks if any(annotated[: i + 1])), len(cells) - 1)
     home = max(range(first_check + 1), key=lambda i: (len(annotated[i]), i))
-    declared = parsed[home] if annotated[home] else {}
+    declared = annotated[home]
     if home + 2 == len(cells) - 1 and cells[home + 1].startswith("# Parameters\n"):
-        check_names(parsed[home + 1], declared)
-    for later in range(home + 1, len(cells)):
+        check_names(assignments(cells[home + 1]), assignments(cells[home]) if declared else {})
+    for later in annotated[home + 1 :]:
         # A later cell that declares most of the same names is that cell, edited and run again.
-        if 2 * len(annotated[later] & annotated[home]) > len(annotated[home]):
-            declared = parsed[later]
-    return declared
+        if 2 * len(later.keys() & annotated[home]) > len(annotated[home]):
+            declared = later
+    return {name: eval(ast.unparse(hint), namespace) for name, hint in declared.items()}
+
+
+def convert(name: str, value: Any, hint: Any) -> Any:
+    """`value` as the type `hint`, or a ParameterError that says what would fit."""
+    try:
+        return _read(value, hint)
+    except _MISFITS:
+        message = f"Parameter {name!r} is {value!r}, but must be {_describe(hint)}."
+        raise ParameterError(message) from None
+
+
+def _read(value: Any, hint: Any) -> Any:
+    origin, args = get_origin(hint) or hint, get_args(hint)
+    if origin is Annotated:
+        limited = TypeAdapter(hint, config={"arbitrary_types_allowed": True})
+        return limited.validate_python(_read(value, args[0]))
+    if origin in (Union, UnionType):
+        for member in sorted(args, key=lambda member: _rank(value, member)):
+            with contextlib.suppress(*_MISFITS):
+                return _read(value, member)
+        raise ValueError
+    if origin is Literal:
+        for option in args:
+            with contextlib.suppress(*_MISFITS):
+                if _read(value, type(option)) == option:
+                    return option
+        raise ValueError
+    if origin is list:
+        return [_read(item, args[0] if args else Any) for item in _items(value)]
+    if origin in (None, NoneType):
+        if str(value) not in ("None", "null"):
+            raise ValueError
+        return None
+    return _scalar(value, origin) if origin in _WORDS else value
+
+
+def _scalar(value: Any, kind: type) -> Any:
+    if not isinstance(value, str | numbers.Real | os.PathLike):
+        raise TypeError
+    text = str(value)  # going through text keeps True from passing as the number 1
+    if kind is str:
+        return text
+    if kind is int and "e" in text.lower() and float(text).is_integer():
+        return int(float(text))  # pydantic does not take 1e3 for a whole number
+    return TypeAdapter(kind).validate_python(text.strip())
+
+
+def _bracketed(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().startswith("[") and value.strip().endswith("]")
+
+
+def _items(value: Any) -> Iterable[Any]:
+    if _bracketed(value):
+        # BaseLoader leaves every item as text, so that the annotation alone decides its type.
+        return yaml.load(value, yaml.BaseLoader)
+    if isinstance(value, str):
+        if value.lstrip().startswith("["):
+            raise ValueError
+        return [item.strip() for item in value.split(",")] if value.strip() else []
+    return value if isinstance(value, Iterable) and not isinstance(value, dict) else [value]
+
+
+def _rank(value: Any, member: Any) -> int:
+    """The order in which a union's members are tried: text takes anything, so it comes late."""
+    if get_origin(member) is Annotated:
+        member = get_args(member)[0]
+    origin = get_origin(member) or member
+    if origin in (Literal, NoneType):
+        return 0
+    if origin is list:
+        return 1 if _bracketed(value) or isinstance(value, list) else 4
+    if origin is str:
+        return 3
+    return 1 if origin is type(value) else 2
+
+
+def _describe(hint: Any) -> str:
+    origin, args = get_origin(hint) or hint, get_args(hint)
+    if origin is Annotated:
+        return getattr(args[-1], "description", None) or _describe(args[0])
+    if origin in (Union, UnionType):
+        return ", or ".join(map(_describe, args))
+    if origin is Literal:
+        return " or ".join(map(repr, args))
+    if origin is list:
+        return f"a list such as [a, b] (each {_describe(args[0])})" if args else "a list"
+    return _WORDS.get(origin, "None")

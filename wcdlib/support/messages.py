@@ -15,13 +15,13 @@ class Option:
     def __str__(self) -> str:
         return f"{self.name}={'...' if self.value is ... else repr(self.value)}"
 
-    def as_flag(self) -> str:
-        flag = "--" + self.name.replace("_", "-")
-        if self.value is ...:
-            return flag
-        values = self.value if isinstance(self.value, list | tuple) else [self.value]
-        words = [str(v).lower() if isinstance(v, bool) else str(v) for v in values]
-        return f"{flag} {shlex.quote(','.join(words))}"
+
+def flag(name: str, value: Any = ...) -> str:
+    """An argument as a shell spells it, with its value if one is given."""
+    dashed = "--" + name.replace("_", "-")
+    values = value if isinstance(value, list | tuple) else [value]
+    words = [str(v).lower() if isinstance(v, bool) else str(v) for v in values]
+    return dashed if value is ... else f"{dashed} {shlex.quote(','.join(words))}"
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def spelled(said: object, flags: bool = False, positions: Any = None) -> Any:
     if isinstance(said, Message):
         return Message(*(spelled(part, flags, positions) for part in said.parts), topic=said.topic)
     if isinstance(said, Option) and flags:
-        return said.as_flag()
+        return flag(said.name, said.value)
     if isinstance(said, Position) and positions is not None:
         return Position(positions[said.row])
     return said

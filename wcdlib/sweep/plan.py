@@ -11,7 +11,7 @@ from typing import Any
 from nbformat import NotebookNode, writes
 
 from wcdlib.running.parameters import ParameterError, check_names
-from wcdlib.sweep.declared import Declared, declared_parameters
+from wcdlib.sweep.grid import Declared, declared_parameters
 from wcdlib.sweep.point import Point, digest
 from wcdlib.sweep.store import RESULTS
 
