@@ -26,8 +26,7 @@ def written_together(folder: str | Path, inputs: Iterable[str | list[str]] = ())
         # Inside the folder, so on the same disk: moving a file then needs no free space.
         with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as name:
             yield Path(name).absolute()
-            _check(Path(name), folder, kept)
-            _swap(Path(name), folder)
+            _swap(Path(name), folder, kept)
     except OSError as error:
         if error.strerror is None:  # raised by us, and already in words
             raise
@@ -39,29 +38,21 @@ def written_together(folder: str | Path, inputs: Iterable[str | list[str]] = ())
                 place.rmdir()  # only if it is still empty
 
 
-def _check(staging: Path, folder: Path, inputs: list[Path]) -> None:
-    for new in staging.iterdir():
-        target = folder / new.name
-        if target.is_dir():
-            raise IsADirectoryError(f"{target} is a folder. Move it, or write somewhere else.")
-        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
-            raise FileExistsError(
-                f"The results would replace the input {target}. Write them to another folder."
-            )
-
-
-def _swap(staging: Path, folder: Path) -> None:
+def _swap(staging: Path, folder: Path, inputs: list[Path]) -> None:
     """Move the old files aside and the new ones in. If one move fails, undo the others."""
-    names = sorted(path.name for path in staging.iterdir())
-    aside = staging / ".old"
-    aside.mkdir()
-    moves = [(folder / name, aside / name) for name in names if os.path.lexists(folder / name)]
-    moves += [(staging / name, folder / name) for name in names]
-    for name in names:
-        if (folder / name).is_file():
-            shutil.copymode(folder / name, staging / name)
+    moves_in = [(new, folder / new.name) for new in sorted(staging.iterdir())]
+    for new, old in moves_in:
+        if old.is_dir():
+            raise IsADirectoryError(f"{old} is a folder. Move it, or write somewhere else.")
+        if old.exists() and any(path.exists() and old.samefile(path) for path in inputs):
+            raise FileExistsError(
+                f"The results would replace the input {old}. Write them to another folder."
+            )
+        if old.is_file():
+            shutil.copymode(old, new)
+    moves_aside = [(old, Path(f"{new}.old")) for new, old in moves_in if os.path.lexists(old)]
     with contextlib.ExitStack() as undo:
-        for source, target in moves:
+        for source, target in moves_aside + moves_in:
             undo.callback(_move_back, target, source)
             os.replace(source, target)
         undo.pop_all()

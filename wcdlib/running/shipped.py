@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from wcdlib.support.files import write_atomically
+from wcdlib.support.files import write_files
 from wcdlib.support.text import counted, printable
 
 NUMBERED = "[0-9][0-9]_*.ipynb"
@@ -33,8 +33,7 @@ def copy_tutorial(folder: Path) -> None:
     for name, content in _tutorial().items():
         target = folder / name
         if not os.path.lexists(target):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(target, content)
+            write_files(folder, {str(name): content})
             copied += 1
         elif not target.is_file() or target.read_bytes() != content:
             print(f"Kept your {printable(target)}. For a fresh copy, move it and run this again.")
