@@ -39,15 +39,13 @@ def plot_detection(
     heights = [1.25] * len(columns) + [1.9] * statistic
     with plt.style.context(STYLE):
         figure = plt.figure(figsize=(width, 1.2 + sum(heights)))
-        axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
-            :, 0
-        ]
+        figure.subplots(len(heights), sharex=True, height_ratios=heights)
         entries: dict[str, Any] = {}
-        for ax, column in zip(axes, columns, strict=False):
+        for ax, column in zip(figure.axes, columns, strict=False):
             entries |= _draw_column(ax, found, column, times, rows)
         if statistic:
-            entries |= _draw_statistic(axes[-1], found, times, rows)
-        _finish_time_axis(axes[-1], times, rows)
+            entries |= _draw_statistic(figure.axes[-1], found, times, rows)
+        _finish_time_axis(figure.axes[-1], times, rows)
         _add_legend(figure, entries)
         if 0 < len(columns) < found._levels.shape[1]:
             figure.suptitle(f"{len(columns)} of {found._levels.shape[1]} columns", size="medium")
@@ -69,11 +67,9 @@ def shown_columns(found: Any, rows: range | None = None) -> list[int]:
 def _changes_within(found: Any, rows: range) -> pd.DataFrame:
     """The changes among the rows, each with the last row `until` which it holds."""
     changes = found._changes[found._changes["position"].between(rows.start, rows.stop - 1)]
-    lasting = changes[changes["kind"] != "spike"]
-    until = lasting.groupby("column")["position"].shift(-1).fillna(rows.stop - 1)
-    return changes.assign(
-        until=until.reindex(changes.index).fillna(changes["position"]).astype(int)
-    )
+    lasting = changes[changes["kind"] != "spike"].groupby("column")["position"]
+    until = lasting.shift(-1, fill_value=rows.stop - 1).reindex(changes.index)
+    return changes.assign(until=until.fillna(changes["position"]).astype(int))
 
 
 def _draw_column(ax: Axes, found: Any, column: int, times: pd.Index, rows: range) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Turning a user's names into labels that fit, in fonts that can draw them."""
 
-import functools
+import contextlib
 import unicodedata
 from typing import Any
 
@@ -29,22 +29,14 @@ def label(name: object, stand_in: str, width: int = 44) -> dict[str, Any]:
 def _families_for(text: str) -> list[str] | None:
     """The default font, then others for the letters that it lacks; None if some stay missing."""
     families = list(rcParams["font.family"])
-    missing = set(map(ord, text)) - _letters(font_manager.findfont(font_manager.FontProperties()))
+    default = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    missing = set(map(ord, text)).difference(default.get_charmap())
     for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
-        if not missing:
-            break
         # Last Resort has every letter, but draws each one as a box.
         plain = font.style == "normal" and font.weight == 400
-        if plain and "lastresort" not in font.name.replace(" ", "").lower():
-            found = missing & _letters(font.fname)
-            families += [font.name] if found else []
-            missing -= found
+        if missing and plain and "lastresort" not in font.name.replace(" ", "").lower():
+            with contextlib.suppress(OSError, RuntimeError):  # removed since matplotlib listed it
+                if found := missing.intersection(font_manager.get_font(font.fname).get_charmap()):
+                    families.append(font.name)
+                    missing -= found
     return None if missing else families
-
-
-@functools.lru_cache(maxsize=64)
-def _letters(font_file: str) -> frozenset[int]:
-    try:
-        return frozenset(font_manager.get_font(font_file).get_charmap())
-    except (OSError, RuntimeError):  # removed since matplotlib listed it
-        return frozenset()
