@@ -21,7 +21,14 @@ _WORKER_WAIT = 60  # seconds
 @contextmanager
 def cluster(scheduler: str, points: list[Point]) -> Iterator[Callable[[Point], Future]]:
     """Give a function that starts any of the points. Dask reruns those of a worker that dies."""
-    with _connect(scheduler) as client:
+    try:
+        client = distributed.Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(
+            f"No Dask scheduler answers at {scheduler} ({error}). "
+            "Start one as docs/sweeps.md shows, and give the address that it prints."
+        ) from None
+    with client:
         _check_workers(client, points[0].library)
         # Tasks rather than scattered data: Dask can only rebuild the former after a death.
         contents = {content for point in points for content in point.inputs.values()}
@@ -32,16 +39,6 @@ def cluster(scheduler: str, points: list[Point]) -> Iterator[Callable[[Point], F
             return client.get_executor(pure=False).submit(_run, replace(point, inputs={}), inputs)
 
         yield start
-
-
-def _connect(scheduler: str) -> distributed.Client:
-    try:
-        return distributed.Client(scheduler, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ConnectionError(
-            f"No Dask scheduler answers at {scheduler} ({error}). "
-            "Start one as docs/sweeps.md shows, and give the address that it prints."
-        ) from None
 
 
 def _check_workers(client: distributed.Client, library: str) -> None:

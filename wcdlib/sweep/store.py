@@ -121,9 +121,8 @@ def _read_index(folder: Path) -> dict[str, Any]:
 
 def _read_record(folder: Path, key: str) -> dict[str, Any]:
     record = _read_object(folder / "points" / key / RECORD)
-    if {"status", "error", "results"} <= set(record):
-        return record
-    return {"status": "pending", "error": "", "results": {}}
+    pending = {"status": "pending", "error": "", "results": {}}
+    return record if record.keys() >= pending.keys() else pending
 
 
 def _read_object(path: Path) -> dict[str, Any]:
