@@ -7,13 +7,11 @@ divergence for every law in the second ball, which is the promise about delay.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from wcdlib.lfd import Dual
 from wcdlib.solvers.adversary import Game
-from wcdlib.support.compiling import compiled
 from wcdlib.transport import cone_minimum
 
 LARGEST_STEP = 0.5  # over a wider step of the score, a straight ratio bulges visibly above it
@@ -34,11 +32,6 @@ class ConeScore:
     cap: float
     metric: str
 
-    @classmethod
-    def from_dual(cls, dual: Dual) -> "ConeScore":
-        cap = float(max(np.exp(dual.b.max()), dual.a.max()))
-        return cls(dual.x, dual.a, dual.lambda1, cap, dual.metric)
-
     def ratio(self, x: np.ndarray) -> np.ndarray:
         return cone_minimum(x, self.points, self.a, self.slope, self.metric).clip(max=self.cap)
 
@@ -53,18 +46,8 @@ class LineScore:
     knots: np.ndarray
     ratios: np.ndarray
 
-    @cached_property
-    def pieces(self) -> np.ndarray:
-        """Row k is (origin, ratio, slope) for the values that have k knots at or below them."""
-        slopes = np.r_[0, np.diff(self.ratios) / np.diff(self.knots), 0]
-        first = np.r_[0, : len(self.knots)]
-        return np.stack([self.knots[first], self.ratios[first], slopes], axis=1)
-
     def ratio(self, x: np.ndarray) -> np.ndarray:
-        values = np.require(np.ravel(x), float, ["C", "W"])
-        ratios = np.empty(len(values))
-        interpolate(values, self.knots, self.pieces, ratios)
-        return ratios
+        return np.interp(np.ravel(x), self.knots, self.ratios)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return np.log(self.ratio(x))
@@ -76,11 +59,11 @@ def dual_score(
     """The score for the samples x and y, of shape (n, d), and what an adversary can do to it."""
     mass = np.full(len(x), 1 / len(x))
     if x.shape[1] > 1:
-        cone = ConeScore.from_dual(dual)
-        return cone, Game(cone.ratio(x), mass, dual.lambda1 * r1, cone.cap)
-    knots, ratios = _add_tails(
-        *_fill_gaps(*ratios_at_samples(dual)), dual, direction_of_change(x, y)
-    )
+        cap = float(max(np.exp(dual.b.max()), dual.a.max()))
+        cone = ConeScore(dual.x, dual.a, dual.lambda1, cap, dual.metric)
+        return cone, Game(cone.ratio(x), mass, dual.lambda1 * r1, cap)
+    knots, ratios = _fill_gaps(*ratios_at_samples(dual))
+    knots, ratios = _add_tails(knots, ratios, dual.lambda1, direction_of_change(x, y))
     a = least_heights(x[:, 0], knots, ratios, dual.lambda1)
     # This is at most 1 already. Dividing by it frees the promise from the solver's tolerance.
     worst_mean = (a.mean() + dual.lambda1 * r1) * (1 + 1e-12)
@@ -122,11 +105,11 @@ def _fill_gaps(knots: np.ndarray, ratios: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _add_tails(
-    knots: np.ndarray, ratios: np.ndarray, dual: Dual, direction: int
+    knots: np.ndarray, ratios: np.ndarray, slope: float, direction: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Beyond the data the ratio climbs to its cap: steeply where the change points, else gently."""
     cap = ratios.max()
-    left, right = (dual.lambda1 * (1 if direction == side else GENTLE) for side in (-1, 1))
+    left, right = (slope * (1 if direction == side else GENTLE) for side in (-1, 1))
     ends = knots[0] - (cap - ratios[0]) / left, knots[-1] + (cap - ratios[-1]) / right
     knots, first = np.unique(np.r_[knots, ends], return_index=True)
     return knots, np.r_[ratios, cap, cap][first]
@@ -139,20 +122,3 @@ def direction_of_change(x: np.ndarray, y: np.ndarray) -> int:
     shift = ranks[len(x) :].mean() - ranks[: len(x)].mean()
     error = ranks.std(ddof=1) * np.sqrt(1 / len(x) + 1 / len(y))
     return int(np.sign(shift)) if abs(shift) > 1.8 * error else 0
-
-
-@compiled
-def interpolate(x: np.ndarray, knots: np.ndarray, pieces: np.ndarray, out: np.ndarray) -> None:
-    """Write each value's ratio to `out`, which first holds how many knots lie below the value."""
-    for t in range(len(x)):
-        out[t] = 0.0
-    # Searching for every value in step leaves no branch to guess, and no load to wait for.
-    size = len(knots)
-    while size > 1:
-        half = size // 2
-        for t in range(len(x)):
-            out[t] += half * (knots[np.uint32(out[t]) + np.uint32(half)] <= x[t])
-        size -= half
-    for t in range(len(x)):
-        k = np.uint32(out[t] + (knots[np.uint32(out[t])] <= x[t]))
-        out[t] = pieces[k, 1] + pieces[k, 2] * (x[t] - pieces[k, 0])
