@@ -60,33 +60,18 @@ class Ball:
         if np.isposinf(values).any():
             return np.inf
 
-        def bound(price: float) -> float:
-            gains = -cone_minimum(sample, places, -values, price, self.metric)
-            return float(gains.mean()) + price * radius
-
         # At a higher price the budget alone is worth more than any move could gain.
         dearest = float(np.ptp(values[np.isfinite(values)])) / radius
-        return _convex_minimum(lambda share: bound(share * dearest))
 
+        def bound(share: float) -> float:
+            if not 0 <= share <= 1:
+                return np.inf
+            gains = -cone_minimum(sample, places, -values, share * dearest, self.metric)
+            return float(gains.mean()) + share * dearest * radius
 
-def _convex_minimum(function: Callable[[float], float]) -> float:
-    """The least value of a convex function on [0, 1].
-
-    Brent's method places a kink to eight digits. A second search around it finds the other eight.
-    """
-    best, low, high = 0.0, 0.0, 1.0
-    for _ in range(2):
-        with np.errstate(over="ignore", invalid="ignore"):  # it then takes a golden-section step
-            found = minimize_scalar(
-                lambda offset, centre: function(centre + offset),
-                bounds=(low - best, high - best),
-                args=(best,),
-                method="bounded",
-                options={"xatol": 1e-14 * best + 1e-19},
-            )
-        best += found.x
-        low, high = best * (1 - 1e-6), best * (1 + 1e-6)
-    return float(found.fun)
+        # The least bound is at a kink, which Brent's method would place to only eight digits.
+        options = {"xtol": 1e-14, "maxiter": 100}
+        return float(minimize_scalar(bound, (-1, 0.5, 2), method="golden", options=options).fun)
 
 
 def _around(sample: np.ndarray, radius: float) -> np.ndarray:
