@@ -9,10 +9,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from wcdlib.lfd import LFD, solve_lfd
-from wcdlib.solvers.kernels import log_kernel_ratio
+from wcdlib.solvers.geometry import in_blocks
 from wcdlib.support.checks import as_count, as_positive, as_sample
+
+# In bandwidths. This far out the nearest point decides alone, and squares still keep their digits.
+FAR = 1e6
+# exp is slow where it underflows, a little below this.
+SMALLEST_EXPONENT = -700.0
 
 
 @dataclass(frozen=True)
@@ -36,8 +42,17 @@ class KernelScore:
         return cls(points[kept], positive, as_positive(bandwidth, "bandwidth"))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        rows = np.reshape(x, (len(x), self.points.shape[1]))
-        return log_kernel_ratio(rows, self.points, self.weights, self.bandwidth)
+        centre = self.points.mean(axis=0)
+        points = (self.points - centre) / self.bandwidth
+        far = (FAR + 2 * np.abs(points).max()) * self.bandwidth
+        rows = np.clip(np.reshape(x, (len(x), len(centre))) - centre, -far, far) / self.bandwidth
+        scores = []
+        for block in in_blocks(rows, len(points)):
+            exponent = -0.5 * cdist(block, points, "sqeuclidean")
+            exponent -= exponent.max(axis=1, keepdims=True)  # a factor that both densities share
+            pre, post = np.log(np.exp(exponent.clip(SMALLEST_EXPONENT)) @ self.weights).T
+            scores.append(post - pre)
+        return np.concatenate(scores)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ restricted    one round of that
 interior      the settings that line and restricted share
 certificate   from their approximate answers to exact bounds on the least divergence
 geometry      distances, and the lowest of many cones
-kernels       sums of Gaussian kernels
 quadrature    the law of a score under a continuous law
 excursions    run lengths of a CUSUM
 adversary     the shortest run length that any law in a ball can bring about

@@ -15,8 +15,8 @@ METRICS = {
     "linf": "chebyshev",
 }
 NORMS = {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf}
-# Distances held at once: 8 MB, however many points there are.
-_BLOCK = 2**20
+# Distances held at once, however many points there are. This many stay in the processor's cache.
+_BLOCK = 2**15
 
 
 def as_metric(metric: str) -> str:
@@ -28,7 +28,13 @@ def as_metric(metric: str) -> str:
 
 def distances(x: np.ndarray, y: np.ndarray, metric: str = "euclidean") -> np.ndarray:
     """The matrix of distances between two sets of points, each (n,) or (n, d)."""
-    return cdist(x.reshape(len(x), -1), y.reshape(len(y), -1), as_metric(metric))
+    return cdist(np.column_stack([x]), np.column_stack([y]), as_metric(metric))
+
+
+def in_blocks(points: np.ndarray, others: int) -> list[np.ndarray]:
+    """The points in blocks, each small enough to hold its distances to this many others."""
+    rows = max(1, _BLOCK // others)
+    return np.split(points, range(rows, len(points), rows))
 
 
 def cone_minimum(
@@ -40,12 +46,8 @@ def cone_minimum(
     """
     if apex.size == len(apex):
         return _on_the_line(points.ravel(), apex.ravel(), height, slope)
-    result = np.empty(len(points))
-    rows = max(1, _BLOCK // len(apex))
-    for start in range(0, len(points), rows):
-        cost = distances(points[start : start + rows], apex, metric)
-        result[start : start + rows] = (height + slope * cost).min(axis=1)
-    return result
+    costs = (distances(block, apex, metric) for block in in_blocks(points, len(apex)))
+    return np.concatenate([(height + slope * cost).min(axis=1) for cost in costs])
 
 
 def _on_the_line(x: np.ndarray, apex: np.ndarray, height: np.ndarray, slope: float) -> np.ndarray:
