@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcdlib.solvers.board import STATES, Board, Game, lay_out
+from wcdlib.solvers.board import STATES, Board, Game, best_lifts, lay_out
 from wcdlib.solvers.shortfall import shortfall
 from wcdlib.support.compiling import compiled
 
@@ -62,16 +62,11 @@ def _iterate_policies(
     board: Board, reward: np.ndarray, value: np.ndarray, prices: np.ndarray
 ) -> np.ndarray:
     """The least reward that the adversary must pay out before an alarm. Updates `prices`."""
-    used = board.chances[:, 0] > 0
-    jumps, chances = board.jumps[used], board.chances[used, 0]
-    lattice = board.height, board.zero, board.reach, board.budget, jumps, chances
-    plans = np.empty((3, len(jumps)), np.intp)
-    leaky = np.eye(board.states) * (
-        1 + 1e-14
-    )  # keeps a policy that never alarms from being singular
+    leaky = (1 + 1e-14) * np.eye(board.states)  # or a policy that never alarms would be singular
+    plans = np.empty((3, len(board.jumps)), np.intp)
     for turn in range(MAX_POLICIES):
         moves = np.zeros_like(leaky)
-        _best_reply(board.everywhere(value), *lattice, plans, prices, moves)
+        _best_reply(board, board.everywhere(value), plans, prices, moves)
         error = np.abs(reward + moves @ value[:-1] - value[:-1]).max()
         if turn and error <= SETTLED + ROUNDING * abs(value[0]):
             break
@@ -79,62 +74,45 @@ def _iterate_policies(
     return value
 
 
-@compiled
+@compiled(_nrt=False)
 def _best_reply(
-    value: np.ndarray,
-    height: np.ndarray,
-    zero: int,
-    reach: int,
-    budget: float,
-    jumps: np.ndarray,
-    chances: np.ndarray,
-    plans: np.ndarray,
-    prices: np.ndarray,
-    moves: np.ndarray,
+    board: Board, value: np.ndarray, plans: np.ndarray, prices: np.ndarray, moves: np.ndarray
 ) -> None:
-    """Solve each state's knapsack, for the transition matrix and the price of the budget.
+    """Solve each state's knapsack, and fill in the budget's `prices` and the matrix of `moves`.
 
     At a given price, each jump's mass is lifted to the node with the least V + price * lift. We
     keep one such plan that is within the budget and one that is over it, and try the price at
     which they tie, until it shows no better plan. The reply is the mixture that spends the budget.
     """
-    states = len(prices)
-    for k in range(states):
-        purse = budget * (1 + height[zero + k])
-        within, over, trial = 0, 1, 2  # rows of `plans`
+    zero, height, chances = board.zero, board.height, board.chances[:, 0]
+    for k in range(board.states):
+        purse = board.budget * (1 + height[zero + k])
+        within, over, plan = plans[0], plans[1], plans[2]
         cost_within = worth_within = cost_over = worth_over = price = mix = 0.0
-        for i in range(len(jumps)):
-            plans[within, i] = node = zero + k + jumps[i]
-            worth_within += chances[i] * value[node]
+        for i in range(len(chances)):
+            within[i] = over[i] = zero + k + board.jumps[i]
+            worth_within += chances[i] * value[within[i]]
         for turn in range(MAX_PRICES):
-            above = best = zero + (k + reach if k + reach < states else states)
-            cost, worth, least = 0.0, 0.0, np.inf
-            for i in range(len(jumps) - 1, -1, -1):
-                node = zero + k + jumps[i]
-                while above > node and above >= zero:
-                    total = value[above] + price * height[above]
-                    if total <= least:
-                        best, least = above, total
-                    above -= 1
-                target = best if least < value[node] + price * height[node] else node
-                plans[trial, i] = target
-                cost += chances[i] * (height[target] - height[node])
-                worth += chances[i] * value[target]
+            best_lifts(board, value, k, price, plan)
+            cost = worth = 0.0
+            for i in range(len(chances)):
+                cost += chances[i] * (height[plan[i]] - height[zero + k + board.jumps[i]])
+                worth += chances[i] * value[plan[i]]
             gain = worth_within - worth + price * (cost_within - cost)
             if turn > 0 and gain <= 0.1 * ROUNDING * abs(value[zero]):
                 break
             if cost > purse:
-                over, trial, cost_over, worth_over = trial, over, cost, worth
+                over, plan, cost_over, worth_over = plan, over, cost, worth
             else:
-                within, trial, cost_within, worth_within = trial, within, cost, worth
+                within, plan, cost_within, worth_within = plan, within, cost, worth
                 if turn == 0:  # even free lifts leave some of the budget
                     break
             saved = worth_within - worth_over
             price = saved / (cost_over - cost_within) if saved > 0 else 0.0
             mix = (purse - cost_within) / (cost_over - cost_within)
         prices[k] = price
-        for side in range(2 if mix > 0 else 1):
-            for i in range(len(jumps)):
-                node = plans[over if side else within, i] - zero
-                if node < states:
-                    moves[k, node if node > 0 else 0] += chances[i] * (mix if side else 1 - mix)
+        for chosen, share in ((within, 1 - mix), (over, mix)):
+            for i in range(len(chances)):
+                node = chosen[i] - zero
+                if node < board.states:
+                    moves[k, node if node > 0 else 0] += share * chances[i]

@@ -6,8 +6,11 @@ is shared between the nodes on either side so that the mean of w is kept.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+
+from wcdlib.support.compiling import compiled
 
 # The work grows with the cube of the states. These lose 1.5% of the ARL at a threshold of 4,
 # and 3% at 8.
@@ -30,8 +33,7 @@ class Game:
     cap: float
 
 
-@dataclass(frozen=True)
-class Board:
+class Board(NamedTuple):
     """One game at one threshold.
 
     `height` is w - 1 at each node that can be reached, and node 0 is its entry `zero`. From the
@@ -64,7 +66,7 @@ def lay_out(game: Game, threshold: float, states: int = STATES) -> Board:
     step = threshold / states
     growth, widening = np.exp(step), np.expm1(step)  # w grows by this from one node to the next
     cell, inside, budget = _place(game, step, states)
-    cells, which = _distinct(cell)
+    cells, which = np.unique(cell, return_inverse=True)
     through = 1 + widening * np.linspace(0, 1, PARTS + 1)
 
     # As the state moves through its cell, each ratio passes a node once: in this part, this far in.
@@ -76,7 +78,7 @@ def lay_out(game: Game, threshold: float, states: int = STATES) -> Board:
         return np.bincount(which * PARTS + part, weights, len(cells) * PARTS).reshape(-1, PARTS)
 
     def so_far(weights: np.ndarray) -> np.ndarray:
-        return np.pad(by_part(weights).cumsum(axis=1), [(0, 0), (1, 0)])
+        return np.column_stack([np.zeros(len(cells)), by_part(weights).cumsum(axis=1)])
 
     moment = game.mass * inside
     mass_past, moment_past = so_far(game.mass), so_far(moment)
@@ -113,8 +115,20 @@ def _place(game: Game, step: float, states: int) -> tuple[np.ndarray, np.ndarray
     return cell, inside, float(game.budget + lost)
 
 
-def _distinct(cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """np.unique with its inverse, by counting, which is ten times faster on a million ratios."""
-    lowest = cell.min()
-    used = np.bincount(cell - lowest) > 0
-    return np.flatnonzero(used) + lowest, (used.cumsum() - 1)[cell - lowest]
+@compiled(_nrt=False)
+def best_lifts(board: Board, value: np.ndarray, k: int, price: float, plan: np.ndarray) -> None:
+    """Set plan[i] to the entry with the least V + price * lift, for jump i from node k.
+
+    `value` is V `everywhere`. Taking the jumps from the top down passes each entry only once.
+    """
+    height, zero = board.height, board.zero
+    above = best = zero + (k + board.reach if k + board.reach < board.states else board.states)
+    least = np.inf
+    for i in range(len(plan) - 1, -1, -1):
+        node = zero + k + board.jumps[i]
+        while above > node and above >= zero:
+            total = value[above] + price * height[above]
+            if total <= least:
+                best, least = above, total
+            above -= 1
+        plan[i] = best if least < value[node] + price * height[node] else node

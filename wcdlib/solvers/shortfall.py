@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcdlib.solvers.board import Board
+from wcdlib.solvers.board import Board, best_lifts
 from wcdlib.support.compiling import compiled
 
 
@@ -19,9 +19,7 @@ def shortfall(board: Board, value: np.ndarray, prices: np.ndarray) -> np.ndarray
 
 def _at_prices(board: Board, value: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """With the price fixed the margin is piecewise linear in w. Find the least it can be."""
-    landing = np.empty((board.states, len(board.jumps)))
-    everywhere = board.everywhere(value)
-    _cheapest(everywhere, board.height, board.zero, board.reach, board.jumps, prices, landing)
+    landing = _cheapest(board, board.everywhere(value), prices)
     w = 1 + board.height[board.zero : board.zero + board.states]
     here = value[:-1, None] + np.outer(np.diff(value), np.linspace(0, 1, len(board.through)))
     purse = np.outer(prices * board.budget * w, board.through)
@@ -35,28 +33,15 @@ def _at_prices(board: Board, value: np.ndarray, prices: np.ndarray) -> np.ndarra
 
 
 @compiled
-def _cheapest(
-    value: np.ndarray,
-    height: np.ndarray,
-    zero: int,
-    reach: int,
-    jumps: np.ndarray,
-    prices: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """out[k, i] is the least V + price * lift, for mass that jumps[i] takes away from node k.
+def _cheapest(board: Board, value: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """Entry [k, i] is the least V + price * lift, for mass that jumps[i] takes away from node k.
 
     Between two nodes this is a minimum of straight lines, so it is above the line joining them.
     """
-    states = len(prices)
-    for k in range(states):
-        price, least = prices[k], np.inf
-        above = zero + (k + reach if k + reach < states else states)
-        for i in range(len(jumps) - 1, -1, -1):
-            node = zero + k + jumps[i]
-            while above > node and above >= zero:
-                total = value[above] + price * height[above]
-                least = total if total < least else least
-                above -= 1
-            lifted = least - price * height[node]
-            out[k, i] = lifted if lifted < value[node] else value[node]
+    least, plan = np.empty((board.states, len(board.jumps))), np.empty(len(board.jumps), np.intp)
+    for k in range(board.states):
+        best_lifts(board, value, k, prices[k], plan)
+        for i in range(len(plan)):
+            lift = board.height[plan[i]] - board.height[board.zero + k + board.jumps[i]]
+            least[k, i] = value[plan[i]] + prices[k] * lift
+    return least
