@@ -1,12 +1,11 @@
 """The numerical machinery behind the paper's modules. The method can be understood without it.
 
 line          the dual of Theorem 1 for one column, in linear time
-passes        its loops over the points
 chain         its Newton system
 pairs         the same for several columns, by adding pairs of points until none is violated
 restricted    one round of that
 interior      the settings that line and restricted share
-certificate   from their approximate answers to exact bounds on the least divergence
+certificate   from their approximate answers to plans that bound the least divergence
 geometry      distances, and the lowest of many cones
 quadrature    the law of a score under a continuous law
 excursions    run lengths of a CUSUM
