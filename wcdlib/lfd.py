@@ -22,7 +22,7 @@ import numpy as np
 from scipy import sparse, special
 
 from wcdlib.solvers import line, pairs
-from wcdlib.solvers.certificate import Moves, Program, feasible_plan, feasible_ratios, line_moves
+from wcdlib.solvers.certificate import Moves, Program, feasible_plan, line_moves
 from wcdlib.solvers.geometry import as_metric
 from wcdlib.support.checks import as_radii, as_sample, as_weights
 from wcdlib.transport import cone_minimum, distances, line_distance, optimal_transport, pool
@@ -32,6 +32,8 @@ MAX_GAP = 1e-6
 # Points a side. Memory sets both limits: it grows with the square in several dimensions.
 MAX_POINTS = 6_000
 MAX_LINE_POINTS = 1_000_000
+# Ratios stay above this, so that every score is finite.
+SMALLEST_RATIO = 1e-12
 
 
 class OverlapError(ValueError):
@@ -160,14 +162,19 @@ def over_pairs(program: Program, first: int = 4) -> Iterator[LFD]:
 def _feasible_dual(
     program: Program, a: np.ndarray, b: np.ndarray, lambda1: float, lambda2: float
 ) -> Dual:
-    """Mend a solver's dual point, and scale it so that m.a + lambda1 r1 = 1."""
+    """Mend a solver's dual point to meet both constraints, with m.a + lambda1 r1 = 1."""
     in_x, in_y, (r1, r2) = program.m > 0, program.v > 0, program.radii
-    x, y = program.support[in_x], program.support[in_y]
-    a, b = feasible_ratios(x, a, lambda1, y, b, lambda2, program.metric)
+    x, y, metric = program.support[in_x], program.support[in_y], program.metric
+    # b <= log(a) + lambda2 c is cheapest to mend by raising a, as it binds where a is small.
+    floor = np.exp(-cone_minimum(x, y, -b, lambda2, metric)).clip(SMALLEST_RATIO)
+    # b <= log(a + lambda1 c) is cheapest to mend by lowering b.
+    b = np.minimum(b, np.log(cone_minimum(y, x, np.maximum(a, floor), lambda1, metric)))
+    # Any a above the least that this b allows would be wasted.
+    a = np.maximum(floor, -cone_minimum(x, y, -np.exp(b), lambda1, metric))
     total = float(np.sum(program.m[in_x] * a)) + lambda1 * r1
     a, b, lambda1 = a / total, b - np.log(total), lambda1 / total
     value = float(np.sum(program.v[in_y] * b)) - lambda2 * r2
-    return Dual(x, a, lambda1, y, b, lambda2, program.metric, value)
+    return Dual(x, a, lambda1, y, b, lambda2, metric, value)
 
 
 def _certify(program: Program, dual: Dual, pre: Moves, post: Moves) -> LFD:

@@ -1,4 +1,4 @@
-"""From a solver's approximate answer to points that satisfy every constraint of Theorem 1.
+"""From a solver's approximate answer to plans that satisfy every constraint of Theorem 1.
 
 Feasible plans bound the least divergence from above, and a feasible dual point bounds it from
 below. The gap between the two certifies the answer, whatever the solver did on the way.
@@ -10,11 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from wcdlib.solvers.geometry import NORMS, cone_minimum
+from wcdlib.solvers.geometry import NORMS
 from wcdlib.support.compiling import compiled
-
-# Ratios stay above this, so that every score is finite.
-SMALLEST_RATIO = 1e-12
 
 
 @dataclass(frozen=True)
@@ -37,24 +34,6 @@ class Moves(NamedTuple):
     source: np.ndarray
     target: np.ndarray
     mass: np.ndarray
-
-
-def feasible_ratios(
-    x: np.ndarray,
-    a: np.ndarray,
-    slope1: float,
-    y: np.ndarray,
-    b: np.ndarray,
-    slope2: float,
-    metric: str,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Ratios near a at the points x, and scores near b at y, that meet both dual constraints."""
-    # b <= log(a) + slope2 c is cheapest to mend by raising a, as it binds where a is small.
-    floor = np.exp(-cone_minimum(x, y, -b, slope2, metric)).clip(SMALLEST_RATIO)
-    # b <= log(a + slope1 c) is cheapest to mend by lowering b.
-    b = np.minimum(b, np.log(cone_minimum(y, x, np.maximum(a, floor), slope1, metric)))
-    # Any a above the least that this b allows would be wasted.
-    return np.maximum(floor, -cone_minimum(x, y, -np.exp(b), slope1, metric)), b
 
 
 def feasible_plan(
