@@ -15,7 +15,7 @@ from wcdlib.detector.estimator import RobustCusum
 from wcdlib.markov import lattice_curve
 from wcdlib.runlength import Score, curve_to, score_law
 from wcdlib.study.laws import Change
-from wcdlib.study.paper import matched_delays, over_draws
+from wcdlib.study.paper import Measure, matched_delays, over_draws
 
 Ways = Callable[[np.ndarray, np.ndarray], dict[tuple[str, str], tuple[Score, float]]]
 
@@ -53,9 +53,10 @@ def arl_with_outliers(
     return float(lattice_curve(llr(np.r_[sample, z]), mass, threshold).lengths[-1])
 
 
-def _quietly(*arguments: Any) -> list[Any]:
+def quiet_draws(change: Change, n: int, seed: int, draws: int, measure: Measure) -> list[Any]:
+    """`measure` of each training draw that it does not refuse."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # advice for one user
-        return list(over_draws(*arguments).values())
+        return list(over_draws(change, n, seed, draws, measure).values())
 
 
 def compare(
@@ -69,42 +70,23 @@ def compare(
             (*name, *true_lengths(*way, [live.pre, live.post])) for name, way in ways(x, y).items()
         ]
 
-    rows = [row for rows in _quietly(change, n, seed, draws, measure) for row in rows]
+    rows = [row for rows in quiet_draws(change, n, seed, draws, measure) for row in rows]
     return pd.DataFrame(rows, columns=["score", "threshold", "true_arl", "delay"])
-
-
-def fit_draws(
-    detector: RobustCusum,
-    change: Change,
-    n: int,
-    seed: int,
-    draws: int,
-    measure: Callable[[RobustCusum], Any],
-) -> list[Any]:
-    """`measure` of a copy of `detector` fitted to each draw that it does not refuse."""
-    return _quietly(change, n, seed, draws, lambda x, y: measure(clone(detector).fit(x, y)))
 
 
 def scorecard(
     detector: RobustCusum, change: Change, n: int, seed: int, draws: int
 ) -> dict[str, float]:
     """Coverage among the draws not refused, and the spread of delay over the exact CUSUM's."""
-    found = fit_draws(
-        detector,
-        change,
-        n,
-        seed,
-        draws,
-        lambda d: true_lengths(d.llr, d.threshold_, [change.pre, change.post]),
-    )
+
+    def measure(x: np.ndarray, y: np.ndarray) -> list[float]:
+        fitted = clone(detector).fit(x, y)
+        return true_lengths(fitted.llr, fitted.threshold_, [change.pre, change.post])
+
+    found = quiet_draws(change, n, seed, draws, measure)
     arls, delays = np.reshape(found, (-1, 2)).T
     ratios = np.r_[delays, [np.inf] * (draws - len(found))] / exact_delay(change, detector.arl)
     ratio, q10, q90 = np.quantile(ratios, [0.5, 0.1, 0.9], method="inverted_cdf")
     coverage = float(reaches(arls, detector.arl).mean()) if found else np.nan
-    return {
-        "coverage": coverage,
-        "refused": 1 - len(found) / draws,
-        "ratio": ratio,
-        "q10": q10,
-        "q90": q90,
-    }
+    refused = 1 - len(found) / draws
+    return {"coverage": coverage, "refused": refused, "ratio": ratio, "q10": q10, "q90": q90}

@@ -21,6 +21,7 @@ from wcdlib.study.simulate import SimulatedCurve, simulate_glr
 from wcdlib.support.parallel import thread_map
 
 Learner = Callable[[np.ndarray, np.ndarray], Score]
+Measure = Callable[[np.ndarray, np.ndarray], Any]  # of a pre-change and a post-change sample
 
 
 def matched_delays(llr: Score, change: Change, arls: Sequence[float]) -> np.ndarray:
@@ -37,9 +38,7 @@ def _score_law(llr: Score, law: Any) -> tuple[np.ndarray, np.ndarray]:
     return score_law(llr, law)
 
 
-def over_draws(
-    change: Change, n: int, seed: int, draws: int, measure: Callable[[np.ndarray, np.ndarray], Any]
-) -> dict[int, Any]:
+def over_draws(change: Change, n: int, seed: int, draws: int, measure: Measure) -> dict[int, Any]:
     """`measure` of each training draw, by its number. Draws whose balls overlap are left out."""
 
     def one(draw: int) -> Any:
@@ -136,9 +135,8 @@ def settings(shifts: Sequence[float], radii: Sequence[float]) -> list[tuple[floa
     """Pair each shift with its radius. A lone value on either side serves every panel."""
     if len(shifts) != len(radii) and 1 not in (len(shifts), len(radii)) or not (shifts and radii):
         raise ValueError(f"give one radius, or one for each shift; got {radii} for {shifts}")
-    return list(
-        dict.fromkeys(zip(*(a.tolist() for a in np.broadcast_arrays(shifts, radii)), strict=True))
-    )
+    pairs = zip(*(side.tolist() for side in np.broadcast_arrays(shifts, radii)), strict=True)
+    return list(dict.fromkeys(pairs))
 
 
 def share_faster(table: pd.DataFrame, method: str, rival: str) -> float:

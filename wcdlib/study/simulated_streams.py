@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import signal, stats
 
 from wcdlib.detector.estimator import RobustCusum
-from wcdlib.study.coverage import exact_delay, fit_draws, reaches, true_lengths, tune
+from wcdlib.study.coverage import exact_delay, quiet_draws, reaches, true_lengths, tune
 from wcdlib.study.laws import Change
 
 ARL = 5000
@@ -44,12 +44,13 @@ def many_columns(seed: int, draws: int, width: int = 20, n: int = 100) -> pd.Dat
         change = Change(columns(), after)
         truth = change.training(50_000, seed + 1)
 
-        def measure(detector: RobustCusum, truth: Any = truth) -> list[float]:
+        def measure(x: np.ndarray, y: np.ndarray, truth: Any = truth) -> list[float]:
+            detector = RobustCusum(ARL).fit(x, y)
             scores = [detector.llr(sample) for sample in truth]
             matched = true_lengths(np.asarray, tune(np.asarray, scores[0], ARL), scores[1:])
             return true_lengths(np.asarray, detector.threshold_, scores) + matched
 
-        found = fit_draws(RobustCusum(ARL), change, n, seed, draws, measure)
+        found = quiet_draws(change, n, seed, draws, measure)
         rows[name] = {"exact delay": exact_delay(Change(*sufficient), ARL)}
         rows[name] |= {"matched delay": _median(found, 2, draws)} | _summary(found, draws)
     return pd.DataFrame(rows).T
@@ -60,19 +61,17 @@ def autocorrelated(seed: int, draws: int, phi: float = 0.8, n: int = 500) -> pd.
     change = Change(Drifting(phi), Drifting(phi, 2))
     calm, shifted = change.training(1_000_000, seed + 1)
 
-    def measure(detector: RobustCusum) -> list[float]:
+    def measure(order: Any, x: np.ndarray, y: np.ndarray) -> list[float]:
+        detector = RobustCusum(ARL, autoregression=order).fit(x, y)
         streams = calm, shifted[:20_000]
         return [len(s) / max(len(detector.detect(s).alarms), 1) for s in streams]
 
     # Even with no filter, `fit` widens the ball for what looks like wander. Sorting hides that.
     timeless = Change(Drifting(phi, timeless=True), Drifting(phi, 2, timeless=True))
-    remedies = {
-        "no remedy": (RobustCusum(ARL, autoregression=0), timeless),
-        "autoregression": (RobustCusum(ARL, autoregression="auto"), change),
-    }
+    remedies = {"no remedy": (0, timeless), "autoregression": ("auto", change)}
     rows = {}
-    for name, (detector, training) in remedies.items():
-        found = fit_draws(detector, training, n, seed, draws, measure)
+    for name, (order, training) in remedies.items():
+        found = quiet_draws(training, n, seed, draws, partial(measure, order))
         median_arl = round(_median(found, 0, len(found)), -1)
         rows[name] = {"median ARL": median_arl} | _summary(found, draws)
     return pd.DataFrame(rows).T

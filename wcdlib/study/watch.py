@@ -86,21 +86,17 @@ def outcome(alarms: np.ndarray, change: int) -> dict[str, float]:
 
 def summarise(outcomes: pd.DataFrame, by: list[Any]) -> pd.DataFrame:
     """False alarms, and how fast and how often the change was found, in each group of streams."""
-
-    def one(part: pd.DataFrame) -> pd.Series:
-        alarms, minutes = part["false_alarms"].sum(), part["seconds"].sum() / 60
-        return pd.Series(
-            {
-                "false alarms": alarms,
-                "minutes per false alarm": minutes / alarms if alarms else np.inf,
-                "streams without one": (part["false_alarms"] == 0).mean(),
-                "median delay (s)": part["delay"].median(),
-                "missed": np.isinf(part["delay"]).mean(),
-            }
-        )
-
-    table = outcomes.groupby(by, sort=False)[["false_alarms", "seconds", "delay"]].apply(one)
-    return table.astype({"false alarms": int}).round(2)
+    quiet, missed = outcomes["false_alarms"] == 0, np.isinf(outcomes["delay"])
+    groups = outcomes.assign(quiet=quiet, missed=missed).groupby(by, sort=False)
+    alarms = groups["false_alarms"].sum().astype(int)
+    table = {
+        "false alarms": alarms,
+        "minutes per false alarm": groups["seconds"].sum() / 60 / alarms,
+        "streams without one": groups["quiet"].mean(),
+        "median delay (s)": groups["delay"].median(),
+        "missed": groups["missed"].mean(),
+    }
+    return pd.DataFrame(table).round(2)
 
 
 def monitors(
