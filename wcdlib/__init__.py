@@ -34,19 +34,12 @@ from typing import TYPE_CHECKING, Any
 from wcdlib.support.old_names import forward_old_names
 
 if TYPE_CHECKING:
-    from wcdlib.detector.estimator import RobustCusum, load
-    from wcdlib.lfd import solve_lfd
-    from wcdlib.runlength import average_run_length, calibrate_threshold
-    from wcdlib.tables import read_table
-
-__all__ = [
-    "RobustCusum",
-    "average_run_length",
-    "calibrate_threshold",
-    "load",
-    "read_table",
-    "solve_lfd",
-]
+    from wcdlib.detector.estimator import RobustCusum as RobustCusum
+    from wcdlib.detector.estimator import load as load
+    from wcdlib.lfd import solve_lfd as solve_lfd
+    from wcdlib.runlength import average_run_length as average_run_length
+    from wcdlib.runlength import calibrate_threshold as calibrate_threshold
+    from wcdlib.tables import read_table as read_table
 
 # Each name is imported on first use, as scikit-learn and pandas alone take over a second to load.
 _HOMES = {
@@ -57,6 +50,7 @@ _HOMES = {
     "read_table": "tables",
     "solve_lfd": "lfd",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
