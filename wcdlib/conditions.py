@@ -64,7 +64,7 @@ class Ball:
         dearest = float(np.ptp(values[np.isfinite(values)])) / radius
 
         def bound(share: float) -> float:
-            if not 0 <= share <= 1:
+            if not 0 <= share <= 1:  # of the dearest price; the search has no bounds of its own
                 return np.inf
             gains = -cone_minimum(sample, places, -values, share * dearest, self.metric)
             return float(gains.mean()) + share * dearest * radius

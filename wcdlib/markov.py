@@ -41,7 +41,7 @@ class Curve:
 
 
 def lattice_curve(scores: np.ndarray, mass: np.ndarray, top: float, nodes: int = NODES) -> Curve:
-    """Brook and Evans's chain for every threshold up to `top`.
+    """Brook and Evans's chain for every threshold up to `top`, for (n,) scores and their masses.
 
     Each score is shared between its two neighbouring nodes so that its mean is kept. The error
     is then of second order in the spacing, unless the scores have heavy atoms.

@@ -31,7 +31,8 @@ def optimal_transport(
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The least cost of moving the masses m onto v, its plan, and the reduced costs.
 
-    A pair's reduced cost is how far it is from being worth using: zero wherever the plan uses it.
+    Each matrix has the shape (len(m), len(v)). A pair's reduced cost is how far it is from
+    being worth using: zero wherever the plan uses it.
     """
     import ot  # slow to load, and the line does without it
 

@@ -83,6 +83,7 @@ def _best_reply(
     At a given price, each jump's mass is lifted to the node with the least V + price * lift. We
     keep one such plan that is within the budget and one that is over it, and try the price at
     which they tie, until it shows no better plan. The reply is the mixture that spends the budget.
+    `plans`, of shape (3, jumps), is room for those two and the one on trial.
     """
     zero, height, chances = board.zero, board.height, board.chances[:, 0]
     for k in range(board.states):

@@ -42,7 +42,7 @@ def cone_minimum(
 ) -> np.ndarray:
     """min over i of height[i] + slope * c(point, apex[i]), for each point.
 
-    On the line, `apex` must be sorted.
+    `points` and `apex` are each (n,) or (n, d). On the line, `apex` must be sorted.
     """
     if apex.size == len(apex):
         return _on_the_line(points.ravel(), apex.ravel(), height, slope)
