@@ -64,17 +64,14 @@ def _from_xarray(data: Any) -> pd.Series | pd.DataFrame | float:
         return data.to_pandas()
     timed = [name for name in data.sizes if data[name].dtype.kind in "Mm" or name == "time"]
     along = (timed or list(data.sizes))[0]
-    if hasattr(data, "data_vars"):
-        # Variables without the time dimension, such as a station's height, are no readings.
-        timed = [name for name in data.data_vars if along in data[name].dims]
-        parts = {str(name): _from_array(data[name], along) for name in timed}
-        columns = {
-            f"{name} {label}" if part.ndim > 1 else name: column
-            for name, part in parts.items()
-            for label, column in pd.DataFrame(part).items()
-        }
-        return pd.DataFrame(columns)
-    return _from_array(data, along)
+    if not hasattr(data, "data_vars"):
+        return _from_array(data, along)
+    columns: dict[str, pd.Series] = {}
+    for name, array in data.items():
+        if along in array.dims:  # Others, such as a station's height, are no readings.
+            part = _from_array(array, along)
+            columns.update({str(name): part} if part.ndim == 1 else part.add_prefix(f"{name} "))
+    return pd.DataFrame(columns)
 
 
 def _from_array(array: Any, along: str) -> pd.Series | pd.DataFrame:
