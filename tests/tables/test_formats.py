@@ -83,6 +83,16 @@ def test_a_file_that_is_cut_short(saved):
         read_table(saved)
 
 
+def test_a_workbook_with_a_damaged_sheet(tmp_path):
+    FRAME.to_excel(path := tmp_path / "book.xlsx", index=False)
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    sheet = "xl/worksheets/sheet1.xml"
+    write_zip(path, **parts | {sheet: parts[sheet][:-200]})
+    with pytest.raises(ValueError, match="book.xlsx is damaged"):
+        read_table(path)
+
+
 def test_the_limit_on_cells(saved, monkeypatch):
     monkeypatch.setattr(containers, "MAX_CELLS", 10)
     with pytest.raises(ValueError, match="cells, over the limit of 10"):

@@ -334,11 +334,31 @@ def test_workbook_rows_are_counted_as_shown(workbook):
 
 def test_choice_of_sheet(workbook):
     path = workbook(one=[["x"], [1], [2]], two=[["x"], [3], [4]])
-    for sheet in (None, "three"):
-        with pytest.raises(ValueError, match="'one', 'two'"):
+    for sheet in (None, "three", 2, [0, 1]):
+        with pytest.raises(ValueError, match="'one', 'two'. Set sheet=... to one of them.$"):
             read_table(path, sheet=sheet)
     for sheet in (1, "Two"):
         assert read_table(path, sheet=sheet)["x"].tolist() == [3, 4]
+
+
+def test_a_hidden_sheet_is_read_only_when_asked_for_and_to_its_end(workbook):
+    path = workbook(old=[["x"], *([i] for i in range(500))], new=[["x"], [3], [4]])
+    book = openpyxl.load_workbook(path)
+    book["old"].sheet_state = "hidden"
+    book.save(path)
+    assert read_table(path)["x"].tolist() == [3, 4]
+    assert read_table(path, sheet="old")["x"].tolist() == list(range(500))
+
+
+def test_booleans_with_gaps(read):
+    found = read("x,on\n1,true\n2,\n3,NA\n4,False\n")["on"]
+    assert found.equals(pd.Series([True, None, None, False], dtype="boolean"))
+
+
+def test_attrs_leave_out_options_that_did_not_apply(read, workbook):
+    assert read(CLEAN, sheet="data").attrs["sheet"] is None
+    attrs = read_table(workbook(data=[["x"], [1], [2]]), sep=";", encoding="cp1252").attrs
+    assert attrs["sep"] is attrs["encoding"] is None
 
 
 @pytest.mark.slow

@@ -1,8 +1,12 @@
-"""Showing and matching text that came from a user's files."""
+"""Matching text that came from a user's files, and showing it in messages."""
 
 import re
 import unicodedata
+from ast import literal_eval
 from collections.abc import Iterable
+from string import Formatter
+
+from wcdlib.support.messages import Message, Option
 
 # Control codes can rewrite a terminal, the direction marks reorder the text around them, and a
 # lone surrogate (a file name that is not Unicode) cannot be written as UTF-8.
@@ -21,6 +25,30 @@ def printable(value: object) -> str:
 def counted(count: int, noun: str) -> str:
     """Write `1 row` or `2,000 rows`."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def advised(fact: object, advice: str, topic: str = "", **values: object) -> Message:
+    """The fact, which may quote a user's text, and then our advice with its options in braces.
+
+    >>> advised("No luck.", "Pass {sep}, {header:False} or {missing}.", missing="ERR")
+    "No luck. Pass sep=..., header=False or missing='ERR'."
+    """
+    parts = [fact, " "]
+    for text, name, literal, _ in Formatter().parse(advice):
+        value = literal_eval(literal) if literal else values.get(name or "", ...)
+        parts += [text, Option(name, value)] if name else [text]
+    return Message(*parts, topic=topic)
+
+
+def refusal(fact: object, advice: str) -> ValueError:
+    """The error for a file that an option may put right."""
+    return ValueError(advised(fact, advice))
+
+
+def listed(names: Iterable[object]) -> str:
+    """Quote names for a message, at most 12 of them."""
+    quoted = [repr(name) for name in names]
+    return ", ".join(quoted[:12]) + (f" and {len(quoted) - 12} more" if len(quoted) > 12 else "")
 
 
 def name_key(name: str) -> str:

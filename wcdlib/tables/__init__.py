@@ -1,4 +1,10 @@
-"""Read the tables that people really save, and write ones that are safe to open."""
+"""Read the tables that people really save, and write ones that are safe to open.
+
+`reading` turns one file into a `table`. `containers` unpacks it, and `delimited` or `workbook`
+splits it into rows of `cells`. `header` and `grid` make columns of those, which `columns` types.
+`recordings` then gives each table its `roles` and its `timeline`, and after `arranging` the rows
+and `matching` the columns across files, splits them by `labels`.
+"""
 
 from wcdlib.tables.reading import read_table
 from wcdlib.tables.recordings import Recordings, read_recordings

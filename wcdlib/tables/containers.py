@@ -7,20 +7,27 @@ import lzma
 import re
 import sys
 import zipfile
-import zlib
-from importlib import import_module
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from types import ModuleType
+from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from wcdlib.tables.advice import listed
+from wcdlib.support.text import listed
+from wcdlib.tables.cells import JOINT
+from wcdlib.tables.table import FilePath, Table
 
 # The largest table that is read. It is held in memory as text and then as numbers.
 MAX_BYTES, MAX_CELLS = 250_000_000, 20_000_000
 STANDARD_INPUT = Path("standard input")  # What messages call the file `-`.
 ZIP, OLD_OFFICE, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _COMPRESSORS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+
+
+def locate(file: FilePath) -> Path:
+    """The path that the user means, who may write `~` or `-`."""
+    return STANDARD_INPUT if file == "-" else Path(file).expanduser()
 
 
 def check_size(path: Path, *, size: int = 0, cells: int = 0) -> None:
@@ -45,14 +52,12 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     check_size(path, size=len(data))
-    try:
+    with opening(path, "an archive"):
         for start, compressor in _COMPRESSORS.items():
             if re.match(start, data):
                 data = compressor.open(io.BytesIO(data)).read(MAX_BYTES + 1)
                 check_size(path, size=len(data))
         return _unzip(path, data) if data.startswith(ZIP) else data
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as e:
-        raise damaged(path, e) from e
 
 
 def _unzip(path: Path, data: bytes) -> bytes:
@@ -67,34 +72,39 @@ def _unzip(path: Path, data: bytes) -> bytes:
     return _unzip(path, content) if members[0].endswith((".xlsx", ".ods")) else content
 
 
-def damaged(path: Path, cause: Exception) -> ValueError:
-    """The error for a file that the library for its format cannot open."""
-    return ValueError(
-        f"{path} is damaged or has a password ({cause}). Copy it again, or save it as CSV."
-    )
-
-
-def engine(module: str, path: Path, kind: str) -> ModuleType:
-    """Import the library that reads an optional format."""
+@contextmanager
+def opening(path: Path, kind: str) -> Iterator[None]:
+    """Explain why the library for a `kind` of file cannot be imported, or fails on this one."""
     try:
-        return import_module(module)
+        yield
     except ImportError:
         raise ValueError(
             f"{path} is {kind}, which needs the `formats` extra: pip install 'wcdlib[formats]'. "
             "Or save it as CSV or .xlsx."
         ) from None
+    except Exception as error:  # Each library, and each parser below it, has errors of its own.
+        is_ours = isinstance(error, ValueError) and str(error).startswith(f"{path} ")
+        if is_ours or isinstance(error, MemoryError):
+            raise
+        fact = f"{path} is damaged or has a password ({error})."
+        raise ValueError(f"{fact} Copy it again, or save it as CSV.") from error
 
 
-def read_parquet(path: Path, data: bytes) -> pd.DataFrame:
-    """Return the stored columns, with a saved index among them."""
-    parquet = engine("pyarrow.parquet", path, "a Parquet file")
-    unreadable = (OSError, import_module("pyarrow").ArrowException)
-    try:
-        file = parquet.ParquetFile(io.BytesIO(data))
-        check_size(path, cells=file.metadata.num_rows * file.metadata.num_columns)
+def read_parquet(table: Table, data: bytes) -> dict[str, Any]:
+    """The stored columns, with a saved index among them, in the form that `convert` takes."""
+    with opening(table.path, "a Parquet file"):
+        from pyarrow.parquet import ParquetFile
+
+        file = ParquetFile(io.BytesIO(data))
+        check_size(table.path, cells=file.metadata.num_rows * file.metadata.num_columns)
         frame = file.read().to_pandas(ignore_metadata=True)
-    except unreadable as error:
-        raise damaged(path, error) from error
     if frame.empty:
-        raise ValueError(f"{path} has no rows of data. Export it again.")
-    return frame.rename(columns={"__index_level_0__": "index"})
+        raise ValueError(f"{table.path} has no rows of data. Export it again.")
+    table.header, table.row_numbers = True, np.arange(1, len(frame) + 1)
+    table.encoding = table.sep = table.sheet = None
+    columns = dict(frame.rename(columns={"__index_level_0__": "index"}).items())
+    for name, column in columns.items():
+        if column.dtype.kind not in "iufMm":  # It may hold numbers or times as text.
+            cells = column.astype(object).where(column.notna(), "")
+            columns[name] = JOINT.join(str(cell).replace(JOINT, "").strip() for cell in cells)
+    return columns

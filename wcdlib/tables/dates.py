@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
+from wcdlib.support.text import refusal
 from wcdlib.tables import names
-from wcdlib.tables.advice import refusal
 
 MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _MONTH = rf"(?:{MONTH_NAMES})[a-z]{{0,6}}\.?"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import charset_normalizer
 
-from wcdlib.tables.advice import refusal
+from wcdlib.support.text import refusal
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {

@@ -4,15 +4,16 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice, tee
 from pathlib import Path
 from statistics import mean, mode
 
-from wcdlib.tables.advice import refusal
+from wcdlib.support.text import advised, refusal
+from wcdlib.tables.cells import SAMPLE_ROWS, Row, is_comment, is_value, kind_of, parse_number
 from wcdlib.tables.containers import check_size
+from wcdlib.tables.decoding import decode_lines, find_encoding
 from wcdlib.tables.names import DETAIL
-from wcdlib.tables.numbers import MISSING, is_number, parse_number
-from wcdlib.tables.rows import SAMPLE_ROWS, Row, is_comment, is_value
+from wcdlib.tables.table import Table
 from wcdlib.tables.units import common_unit, split_unit
 
 _END = "\uffff"  # Not a character, so no line ends with it.
@@ -24,25 +25,23 @@ _WORD = re.compile(
 )
 
 
-def split_text(
-    path: Path, lines: Iterator[str], count: int, sep: str | None, decimal: str | None
-) -> tuple[Iterator[Row], str | None]:
-    """Split about `count` lines. The separator is " " for blanks, and None for one column."""
-    head: list[str] = []
-    sample: list[str] = []
-    for line in lines:
-        if not head and (declaration := _DECLARATION.match(line)):
-            sep, line = sep or declaration[1], "\n"
-        head.append(line)
-        if line.strip() and not is_comment(line.strip()):
-            sample.append(line.strip(" \n"))
-        if len(sample) == SAMPLE_ROWS:
-            break
-    sep = sep or _detect(path, sample, decimal)
+def split_text(table: Table, data: bytes) -> Iterator[Row]:
+    """The rows of a text file. The table's `sep` becomes " " for blanks, or None for one column."""
+    path, encoding = table.path, find_encoding(data, table.encoding)
+    if not table.encoding and not encoding.startswith("utf"):
+        fact = f"{path.name} does not say how its letters are encoded, and was read as {encoding}."
+        table.notes.append(advised(fact, "Pass {encoding} if its names look wrong."))
+    lines = decode_lines(path, data, encoding)
+    if declaration := _DECLARATION.match(first := next(lines, "")):
+        table.sep, first = table.sep or declaration[1], "\n"
+    ahead, lines = tee(chain([first], lines))
+    telling = (line for line in ahead if line.strip() and not is_comment(line.strip()))
+    sample = [line.strip(" \n") for line in islice(telling, SAMPLE_ROWS)]
+    sep = table.sep or _detect(path, sample, table.decimal)
+    table.encoding, table.sep, table.sheet = encoding, sep, None
     width = mode(len(_split(line, sep)) for line in _data_lines(sample) or [""])
-    check_size(path, cells=count * width)
-    lines = chain(head, lines)
-    return _blank_separated(lines, width) if sep == " " else _delimited(path, lines, sep), sep
+    check_size(path, cells=width * (data.count(b"\n") or data.count(b"\r")))
+    return _blank_separated(lines, width) if sep == " " else _delimited(path, lines, sep)
 
 
 def _data_lines(sample: list[str]) -> list[str]:
@@ -82,7 +81,7 @@ def _detect(path: Path, sample: list[str], decimal: str | None) -> str | None:
         sep = candidates[1]
     if sep == "," and " " in candidates and not all(", " in line for line in data):
         sep = max(", ", key=share_of_values)
-    if sep == " " and share_of_values(None) >= share_of_values(sep) == 0:
+    if sep == " " and not share_of_values(sep):
         return None
     if sep in ", " and share_of_values(None) > 0.5:
         return None if _is_one_column(path, sample, sep, decimal) else sep
@@ -92,11 +91,11 @@ def _detect(path: Path, sample: list[str], decimal: str | None) -> str | None:
 def _is_one_column(path: Path, sample: list[str], sep: str, decimal: str | None) -> bool:
     """Decide about lines like `1,5` or `1 234`, which are one value or two."""
     start = next((i for i, x in enumerate(sample) if is_value(x) or _all_values(x, sep)), 0)
-    body = [line for line in sample[start:] if line not in MISSING]
+    body = [line for line in sample[start:] if kind_of(line) != "missing"]
     if any(_all_values(line, sep) and not is_value(line) for line in body):
         return False
     widths = [len(_split(line, sep)) for line in body]
-    numbers = [line for line in body if is_number(line)]
+    numbers = [line for line in body if kind_of(line) == "number"]
     above = (line for line in reversed(sample[:start]) if not is_value(_split(line, sep)[-1]))
     heading = next(above, "")
     one_name = len(_split(heading, sep)) == 1

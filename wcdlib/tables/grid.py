@@ -8,11 +8,9 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from wcdlib.support.text import name_key
-from wcdlib.tables.advice import refusal
+from wcdlib.support.text import name_key, refusal
+from wcdlib.tables.cells import JOINT, SAMPLE_ROWS, UNCOMPUTED, Row, is_comment, is_value, kind_of
 from wcdlib.tables.header import Layout, find_layout
-from wcdlib.tables.numbers import JOINT, MISSING, UNCOMPUTED
-from wcdlib.tables.rows import SAMPLE_ROWS, Row, is_comment, is_value, kind_of
 from wcdlib.tables.table import Table
 
 _SUMMARY = re.compile(r"(?:grand)?totals?:?|(?:sum|summe|gesamt|average|mean):?")
@@ -21,25 +19,19 @@ _BLOCK = 20_000  # Cells that are held as separate strings at one time.
 _FOOT = 30  # Rows at the end among which the data may stop.
 
 
-def collect(
-    table: Table, rows: Iterator[Row], header: int | None, sep: str | None
-) -> dict[str, str]:
+def collect(table: Table, rows: Iterator[Row]) -> dict[str, str]:
     """Each column as one string, which takes far less memory than its cells.
 
     The table is told where its header and its rows lie. A ragged row is an error.
     """
-    head, sample, room = [], [], SAMPLE_ROWS + (header or 0)
-    for number, cells in rows:
-        head.append((number, cells))
-        if any(cells):
-            sample.append((number, cells))
-            room -= not is_comment(cells[0])
-        if not room:
-            break
+    head, room = [], SAMPLE_ROWS + (table.header or 0)
+    while room and (row := next(rows, None)):
+        head.append(row)
+        room -= any(row[1]) and not is_comment(row[1][0])
+    sample = [(number, cells) for number, cells in head if any(cells)]
     if not sample:
         raise ValueError(f"{table.path} is empty. Export or copy it again.")
-    layout = find_layout(table.path, sample, header, sep)
-    table.header = layout.header_row or False
+    layout = find_layout(table, sample)
     table.skipped_rows = [n for n, _ in sample if n < layout.start and n != table.header]
     above = [cells for number, cells in sample if number < layout.start]
     body = _without_foot(chain(head, rows), layout, table.skipped_rows)
@@ -138,8 +130,8 @@ def _gather(
 
 def _heads_a_table(cells: list[str], previous: list[str]) -> bool:
     """Whether a row that follows a blank one holds names, where the row before held values."""
-    has_values = any(map(is_value, cells))
-    return not has_values and len(set(cells) - MISSING) > 1 and sum(map(is_value, previous)) > 1
+    words = {cell for cell in cells if kind_of(cell) == "text"}
+    return len(words) > 1 and not any(map(is_value, cells)) and sum(map(is_value, previous)) > 1
 
 
 def _restore_gaps(table: Table, text: str, start: int) -> str:

@@ -7,9 +7,10 @@ from pathlib import Path
 from statistics import mode
 from typing import NamedTuple
 
+from wcdlib.support.text import refusal
 from wcdlib.tables import names
-from wcdlib.tables.advice import refusal
-from wcdlib.tables.rows import Row, is_comment, is_value, kind_of
+from wcdlib.tables.cells import Row, is_comment, is_value, kind_of
+from wcdlib.tables.table import Table
 from wcdlib.tables.units import common_unit, split_unit
 
 _PROSE = re.compile(r"\b(?:the|this|these|is|are|was|were|by|from|with|for|and|please)\b|[.!]$|: ")
@@ -18,7 +19,6 @@ _PROSE = re.compile(r"\b(?:the|this|these|is|are|was|were|by|from|with|for|and|p
 class Layout(NamedTuple):
     """Where a table lies in its file."""
 
-    header_row: int | None
     titles: list[str]  # One for each column, and empty where it has no name.
     start: int  # The number of the first row that can hold data.
     needed: int  # A row with fewer fields has lost some.
@@ -107,22 +107,22 @@ class _Shape(NamedTuple):
         return has_times or _share_of_details(cells) == 1 or min(len(words), len(self.kinds)) > 1
 
 
-def find_layout(path: Path, sample: list[Row], header: int | None, sep: str | None) -> Layout:
+def find_layout(table: Table, sample: list[Row]) -> Layout:
     """Locate the table in `sample`, the first rows that are not blank."""
-    rows, sample = dict(sample), _without_units(sample)
+    rows, sample, header = dict(sample), _without_units(sample), table.header
     data = [cells for n, cells in sample if n > (header or 0) and not is_comment(cells[0])]
     data = data[len(data) // 2 :] or [cells for _, cells in sample]
     width = mode(map(len, [cells for cells in data if any(map(is_value, cells))] or data))
     data = [cells for cells in data if len(cells) == width]
-    shape = _Shape(width, _value_columns(data), blank_separated=sep == " ")
+    shape = _Shape(width, _value_columns(data), blank_separated=table.sep == " ")
     first = next((n for n, cells in sample if shape.is_data(cells)), sample[-1][0] + 1)
     if header is None:
-        header = _find_header(path, sample, first, shape)
+        header = table.header = _find_header(table.path, sample, first, shape) or False
     if not header:
         start = next((n for n, cells in sample if not shape.is_title(cells)), sample[-1][0])
-        return Layout(None, [""] * width, start, width)
+        return Layout([""] * width, start, width)
     if header not in rows:
-        raise refusal(f"{path} has nothing in row {header}.", "Set {header} to another.")
+        raise refusal(f"{table.path} has nothing in row {header}.", "Set {header} to another.")
     start = header + 1
     # Dashes mean "no unit" or underline the names, unless they also mark missing values.
     dashed = {n for n, cells in sample for c in cells if c[:1] in ("-", "=") and not is_value(c)}
@@ -137,7 +137,7 @@ def find_layout(path: Path, sample: list[Row], header: int | None, sep: str | No
         titles = ["", *titles]
     # Separators at the ends of lines are optional beyond the last name.
     needed = max((j for j, title in enumerate(titles[:width], 1) if title), default=width)
-    return Layout(header, titles + [""] * (width - len(titles)), start, needed)
+    return Layout(titles + [""] * (width - len(titles)), start, needed)
 
 
 def _without_units(sample: list[Row]) -> list[Row]:

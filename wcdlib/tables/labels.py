@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from wcdlib.support.text import listed, refusal
 from wcdlib.tables import names
-from wcdlib.tables.advice import listed, refusal
 from wcdlib.tables.roles import comes_in_blocks
 from wcdlib.tables.table import Role, Table
 
@@ -50,26 +50,23 @@ def split_labels(
     table: Table, column: str, pre_label: object, measured: pd.DataFrame
 ) -> tuple[str, dict[str, pd.DataFrame]]:
     """Return the normal label and, for every label, its rows of `measured`."""
-    labels, where = table.frame[column], f"{table.path}, column {column!r}"
-    if (unlabelled := labels.isna() & table.frame.notna().any(axis=1)).any():
-        place = table.place(int(unlabelled.argmax()), column)
-        raise ValueError(f"{place}: the label is missing. Label or delete the row.")
-    codes, spellings = names.group_labels(labels)
-    if len(spellings) > 1000:
-        fact = f"{where}: {len(spellings):,} different values are too many for labels."
+    labels, where = names.in_one_spelling(table.frame[column]), f"{table.path}, column {column!r}"
+    unlabelled = labels.isna() & table.frame.notna().any(axis=1)
+    table.refuse(column, unlabelled, "the label is missing. Label or delete the row.")
+    if labels.nunique() > 1000:
+        fact = f"{where}: {labels.nunique():,} different values are too many for labels."
         raise refusal(fact, "Set {label_column} to another column.")
-    rows = {name: codes == code for code, name in enumerate(spellings)}
+    parts = dict(list(measured.groupby(labels.to_numpy(), sort=False)))
     wanted = _NORMAL if pre_label is None else {names.label_key(pre_label)}
-    normal = [name for name in spellings if names.label_key(name) in wanted]
+    normal = [name for name in parts if names.label_key(name) in wanted]
     if len(normal) != 1:
         cause = "cannot tell which label means normal"
         cause = cause if pre_label is None else f"no row is labelled {pre_label!r}"
-        fact = f"{where}: {cause}. The labels are {listed(rows)}."
+        fact = f"{where}: {cause}. The labels are {listed(parts)}."
         raise refusal(fact, "Set {pre_label} to the normal one.")
-    if len(rows) == 1:
+    if len(parts) == 1:
         advice = "Add rows from after the change, with another label."
         raise ValueError(f"{where}: every row is labelled {normal[0]!r}. {advice}")
-    parts = {name: measured[mask] for name, mask in rows.items()}
     if measured.index.name is None:
         parts = {name: part.reset_index(drop=True) for name, part in parts.items()}
     return normal[0], parts

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wcdlib.support.messages import Message
-from wcdlib.support.text import counted, find_name
+from wcdlib.support.text import counted, find_name, listed, refusal
 from wcdlib.tables import names
-from wcdlib.tables.advice import listed, refusal
 from wcdlib.tables.roles import has_few_levels
 from wcdlib.tables.table import Role, Table
 from wcdlib.tables.units import factor
@@ -21,7 +20,7 @@ Match = dict[str, str]  # From the common name of each column to its name in one
 def match_all(tables: list[Table], columns: Sequence[str] | None) -> dict[Table, Match]:
     """Match the measurements of each file with those of the first that has a header."""
     reference = next((table for table in tables if table.header), tables[0])
-    matches = {table: match_columns(reference, table) for table in [reference, *tables]}
+    matches = {table: _match_columns(reference, table) for table in [reference, *tables]}
     if columns is None:
         chosen = [name for name in reference.roles if _is_measured(name, matches)]
     else:
@@ -36,7 +35,7 @@ def match_all(tables: list[Table], columns: Sequence[str] | None) -> dict[Table,
     return {table: {name: matches[table][name] for name in chosen} for table in tables}
 
 
-def match_columns(reference: Table, table: Table) -> Match:
+def _match_columns(reference: Table, table: Table) -> Match:
     """Match all of the reference's columns that can be: by name, or else by position."""
     if reference.header and table.header:
         pairs = {name: find_name(name, table.roles) for name in reference.roles}
@@ -111,9 +110,7 @@ def measurements(table: Table, match: Match, units: dict[str, str], is_live: boo
         if column.dtype.kind in "Mm" or (column.isna().all() and not is_live):
             raise refusal(f"{where} holds no numbers.", "Use {columns} to leave it out.")
         values = column.to_numpy(float, na_value=np.nan)
-        if np.isinf(values).any():
-            place = table.place(int(np.isinf(values).argmax()), own)
-            raise ValueError(f"{place}: the value is infinite. Correct or empty the cell.")
+        table.refuse(own, np.isinf(values), "the value is infinite. Correct or empty the cell.")
         if unit := table.units.get(own):
             if np.isnan(scale := factor(unit, units.setdefault(name, unit))):
                 raise ValueError(f"{where} is in {unit}, but was in {units[name]}. Convert it.")

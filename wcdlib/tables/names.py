@@ -3,7 +3,6 @@
 import re
 import unicodedata
 
-import numpy as np
 import pandas as pd
 
 from wcdlib.support.text import name_key
@@ -69,12 +68,11 @@ def label_key(label: object) -> str:
     return {"false": "0", "true": "1"}.get(plain, plain)
 
 
-def group_labels(labels: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """Number the labels, with -1 for none, and return the commonest spelling of each."""
-    spellings: dict[str, str] = {}
-    counts = labels.value_counts(sort=False)
-    for label in counts.sort_values(ascending=False, kind="stable").index:
+def in_one_spelling(labels: pd.Series) -> pd.Series:
+    """Each label as text, in the commonest of its spellings. A missing one stays missing."""
+    commonest: dict[str, str] = {}
+    spellings = {}
+    for label in labels.value_counts(sort=False).sort_values(ascending=False, kind="stable").index:
         written = str(label).removesuffix(".0") if isinstance(label, float) else str(label)
-        spellings.setdefault(label_key(label), written)
-    codes, keys = pd.factorize(labels.map({label: label_key(label) for label in counts.index}))
-    return codes, [spellings[key] for key in keys]
+        spellings[label] = commonest.setdefault(label_key(label), written)
+    return labels.map(spellings)

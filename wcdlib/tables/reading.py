@@ -1,26 +1,16 @@
 """Read one table from a text file, a workbook or a Parquet file."""
 
-import os
 import warnings
-from collections.abc import Iterable
-from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from wcdlib.support.text import refusal
 from wcdlib.tables import containers
-from wcdlib.tables.advice import advised, refusal
 from wcdlib.tables.columns import convert
-from wcdlib.tables.decoding import decode_lines, find_encoding
 from wcdlib.tables.delimited import split_text
 from wcdlib.tables.grid import collect
-from wcdlib.tables.numbers import JOINT
-from wcdlib.tables.table import Role, Table
+from wcdlib.tables.table import Codes, FilePath, Role, Table
 from wcdlib.tables.workbook import split_workbook
-
-FilePath = str | os.PathLike[str]
-Codes = float | str | Iterable[float | str] | None
 
 
 def read_table(
@@ -67,63 +57,33 @@ def read_table(
     ValueError
         For text among numbers, a ragged row or an ambiguous file, with the place and the remedy.
     """
-    table = load_table(path, sep, decimal, encoding, header, dayfirst, sheet, missing)
+    table = Table(containers.locate(path), sep, decimal, encoding, header, dayfirst, sheet, missing)
+    load(table)
     for flaw in table.flaws.values():
         if flaw.role is not Role.TEXT:
             raise ValueError(flaw.message)
-    if table.notes and table.frame.attrs["encoding"] != "cp1252":
+    if table.notes and table.encoding != "cp1252":
         warnings.warn(table.notes[0], stacklevel=2)
     for name in table.frame if table.codes else ():
         table.frame[name] = table.without_codes(name)
+    for detail in ("decimal", "encoding", "sep", "sheet", "header", "skipped_rows"):
+        table.frame.attrs[detail] = getattr(table, detail)
     return table.frame
 
 
-def load_table(
-    path: FilePath,
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    header: int | None = None,
-    dayfirst: bool | None = None,
-    sheet: str | int | None = None,
-    missing: Codes = None,
-) -> Table:
-    """Like `read_table`, but leave bad columns as text, for a caller that may not need them."""
-    sep = {"\\t": "\t", "\\s+": " "}.get(sep, sep) if isinstance(sep, str) else sep
-    _check_options(sep, decimal, header, dayfirst)
-    table = Table(containers.STANDARD_INPUT if path == "-" else Path(path).expanduser())
-    path, data = table.path, containers.read_bytes(table.path)
-    form: dict[str, Any] = dict.fromkeys(["encoding", "sep", "sheet"])
+def load(table: Table) -> None:
+    """Read the table's file. Bad columns stay text, for a caller that may not need them."""
+    table.sep = {"\\t": "\t", "\\s+": " "}.get(str(table.sep), table.sep)
+    _check_options(table.sep, table.decimal, table.header, table.dayfirst)
+    data = containers.read_bytes(table.path)
     if data.startswith(containers.PARQUET) and b"\0" in data[:4096]:
-        frame = containers.read_parquet(path, data)
-        columns = {str(name): _typed_or_joined(frame.pop(name)) for name in list(frame)}
-        table.header, table.row_numbers = True, np.arange(1, len(frame) + 1)
+        columns = containers.read_parquet(table, data)
     elif data.startswith((containers.ZIP, containers.OLD_OFFICE)):
-        rows, form["sheet"] = split_workbook(path, data, sheet)
-        columns = collect(table, rows, header, None)
+        columns = collect(table, split_workbook(table, data))
     else:
-        form["encoding"] = find_encoding(data, encoding)
-        lines = decode_lines(path, data, form["encoding"])
-        count = data.count(b"\n") or data.count(b"\r")
-        rows, form["sep"] = split_text(path, lines, count, sep, decimal)
-        columns = collect(table, rows, header, form["sep"])
+        columns = collect(table, split_text(table, data))
     del data  # The numbers need its memory.
-    if isinstance(missing, str) or not isinstance(missing, Iterable):
-        missing = [] if missing is None else [missing]
-    convert(table, columns, decimal, dayfirst, missing, has_semicolons=form["sep"] == ";")
-    table.frame.attrs.update(form, header=table.header, skipped_rows=table.skipped_rows)
-    if (guess := form["encoding"]) and not encoding and not guess.startswith("utf"):
-        fact = f"{path.name} does not say how its letters are encoded, and was read as {guess}."
-        table.notes.append(advised(fact, "Pass {encoding} if its names look wrong."))
-    return table
-
-
-def _typed_or_joined(column: pd.Series) -> Any:
-    """Keep numbers and times as they are. Other columns may hold either of them as text."""
-    if column.dtype.kind in "iufMm":
-        return column
-    cells = column.astype(object).where(column.notna(), "")
-    return JOINT.join(str(cell).replace(JOINT, "").strip() for cell in cells)
+    convert(table, columns)
 
 
 def _check_options(sep: object, decimal: object, header: object, dayfirst: object) -> None:

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from wcdlib.doubts.finding import STREAM, find_doubts
-from wcdlib.support.text import counted, find_name
+from wcdlib.support.text import counted, find_name, listed, refusal
 from wcdlib.tables import matching
-from wcdlib.tables.advice import listed, refusal
 from wcdlib.tables.arranging import arrange
+from wcdlib.tables.containers import locate
 from wcdlib.tables.labels import find_label_column, mark_unnamed_labels, split_labels
-from wcdlib.tables.notes import describe_file, describe_times
-from wcdlib.tables.reading import FilePath, load_table
+from wcdlib.tables.reading import load
 from wcdlib.tables.roles import find_roles
-from wcdlib.tables.table import Role, Table
+from wcdlib.tables.table import FilePath, Role, Table
 from wcdlib.tables.timeline import set_times
 
 Files = FilePath | Sequence[FilePath] | None
@@ -102,7 +101,9 @@ def read_recordings(
     if not labelled and (label_column is not None or pre_label is not None):
         raise refusal("Only a labelled file has labels to name.", "Use {labelled} to give it.")
     paths = [*_paths(labelled), *pres, *posts, stream]
-    *training, live = tables = [load_table(path, **read_options) for path in paths]
+    *training, live = tables = [Table(locate(path), **read_options) for path in paths]
+    for table in tables:
+        load(table)
     rows_as_read = live.row_numbers
     doubts: list[str] = []
     for table in tables:
@@ -128,11 +129,11 @@ def read_recordings(
     for table in tables:
         used = list(matches[table].values())
         if time_column is None and set(used) & set(table.time_columns):
-            table.times, table.time_columns = None, ()  # Another file showed it to be measured.
+            table.times, table.time_columns = None, []  # Another file showed it to be measured.
         frames.append(matching.measurements(table, matches[table], units, table is live))
         spent = [*used, *table.time_columns, None if table is live else label]
         unused = [name for name in table.roles if name not in spent]
-        notes += describe_file(table, used, unused)
+        notes += table.describe(used, unused)
     telling = live.having(Role.MEASUREMENT, Role.LABEL, Role.TEXT, Role.EMPTY)
     telling = [name for name in unused if name in telling and _varies(name, tables)]
     set_aside = {name: live.roles[name].value for name in telling if columns is None}
@@ -153,7 +154,7 @@ def read_recordings(
         opening = f"first {pre_rows:,} rows of {file}"
         recordings.insert(0, (f"the {opening}", before[0]))
         notes.append(f"The {opening} are for training. The rest are watched.")
-    notes += [*describe_times(live, pre_rows or 0), f"The measurements are {listed(watched)}."]
+    notes += [*_describe_times(live, pre_rows or 0), f"The measurements are {listed(watched)}."]
     for what, frame in [*recordings, (STREAM, watched)]:
         earlier = before[-1].to_numpy() if before and frame is watched else None
         doubts += find_doubts(frame.to_numpy(), list(frame), frame.index, what, earlier=earlier)
@@ -206,3 +207,12 @@ def _by_stem(tables: list[Table], frames: list[pd.DataFrame]) -> dict[str, pd.Da
         fact = f"Scenarios are named by file, and several post files are called {listed(repeated)}"
         raise ValueError(f"{fact}. Give each its own name.")
     return dict(zip(stems, frames, strict=True))
+
+
+def _describe_times(live: Table, first_number: int) -> list[str]:
+    if live.times is None:
+        return [f"The stream has no time column, so its rows are numbered from {first_number}."]
+    notes = [f"The stream takes its times from {' and '.join(map(repr, live.time_columns))}."]
+    if untimed := int(live.times.isna().sum()):
+        notes.append(f"The stream has {counted(untimed, 'row')} without a time.")
+    return notes

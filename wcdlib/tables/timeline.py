@@ -39,7 +39,7 @@ def set_times(table: Table, time_column: str | None, required: bool) -> None:
         table.notes.append(Message("The rows stay in file order, because in ", flaw.message))
     elif used:
         times = dates_from_words(times) if flaw else dates_from_epoch(times)
-        table.times, table.time_columns = pd.Index(times, name=" ".join(used)), tuple(used)
+        table.times, table.time_columns = pd.Index(times, name=" ".join(used)), used
 
 
 def _find_times(table: Table) -> tuple[pd.Series | None, list[str]]:

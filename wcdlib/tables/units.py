@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from wcdlib.tables.numbers import JOINT, MISSING, is_number
+from wcdlib.tables.cells import JOINT, MISSING, is_number
 
 _QUANTITY = re.compile(
     r"(?P<sign>[-+\u2212]?)(?P<currency>[$€£¥₹]|USD|EUR|GBP|JPY|CHF|) ?"

@@ -4,19 +4,19 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
-from functools import partial
 from itertools import islice
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from wcdlib.support.text import find_name
-from wcdlib.tables.advice import listed, refusal
-from wcdlib.tables.containers import ZIP, check_size, damaged, engine
-from wcdlib.tables.numbers import STORED, UNCOMPUTED, is_number
-from wcdlib.tables.rows import SAMPLE_ROWS, Row
+from wcdlib.support.text import find_name, listed, refusal
+from wcdlib.tables.cells import SAMPLE_ROWS, STORED, UNCOMPUTED, Row, is_number
+from wcdlib.tables.containers import ZIP, check_size, opening
+from wcdlib.tables.table import Table
 from wcdlib.tables.units import split_unit
+
+# A sheet's name, whether it is visible, and its rows of values, which are read on demand.
+_Sheet = tuple[str, bool, Iterable[Iterable[object]]]
 
 # The engines read some cells as empty that are not. These edits of the XML make text of them.
 _EDITS = {
@@ -33,31 +33,22 @@ _EDITS = {
 }
 
 
-class _Sheet(NamedTuple):
-    visible: bool
-    values: Callable[[], Iterable[Iterable[object]]]
-
-
-def split_workbook(path: Path, data: bytes, sheet: str | int | None) -> tuple[Iterator[Row], str]:
-    """Return the rows of the chosen sheet, all of one width, and the sheet's name."""
+def split_workbook(table: Table, data: bytes) -> Iterator[Row]:
+    """The rows of the chosen sheet, all of one width."""
     if not data.startswith(ZIP):
-        open_sheets = partial(_open_xls, engine("xlrd", path, "an .xls workbook"))
+        kind, open_sheets = "an .xls workbook", _open_xls
     elif "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(data)).namelist():
-        open_sheets = partial(_open_xlsx, engine("openpyxl", path, "an .xlsx workbook"))
+        kind, open_sheets = "an .xlsx workbook", _open_xlsx
     else:
-        open_sheets = partial(_open_ods, engine("python_calamine", path, "an .ods workbook"))
-    with warnings.catch_warnings():
+        kind, open_sheets = "an .ods workbook", _open_ods
+    with opening(table.path, kind), warnings.catch_warnings():
         # openpyxl warns about styles and extensions, which have no bearing on the values.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-        try:
-            sheets = open_sheets(data)
-        except Exception as error:  # Each parser below the engines has errors of its own.
-            raise damaged(path, error) from error
-        name = _choose(path, sheets, sheet)
-        rows = list(_rows(path, sheets[name]))
+        table.sheet, rows = _choose(table, list(open_sheets(data)))
+    table.encoding = table.sep = None
     width = max(map(len, rows), default=0)
-    check_size(path, cells=width * len(rows))
-    return enumerate((cells and cells + [""] * (width - len(cells)) for cells in rows), 1), name
+    check_size(table.path, cells=width * len(rows))
+    return enumerate((cells and cells + [""] * (width - len(cells)) for cells in rows), 1)
 
 
 def _edited(data: bytes) -> io.BytesIO:
@@ -71,16 +62,16 @@ def _edited(data: bytes) -> io.BytesIO:
     return io.BytesIO(file.getvalue())
 
 
-def _open_xlsx(openpyxl: Any, data: bytes) -> dict[str, _Sheet]:
-    sheets = openpyxl.load_workbook(_edited(data), read_only=True, data_only=True).worksheets
-    for sheet in sheets:
+def _open_xlsx(data: bytes) -> Iterator[_Sheet]:
+    import openpyxl
+
+    for sheet in openpyxl.load_workbook(_edited(data), read_only=True, data_only=True).worksheets:
         sheet.reset_dimensions()  # Some writers declare too small a range, which would hide rows.
-    rows = {s: partial(s.iter_rows, values_only=True) for s in sheets}
-    return {s.title: _Sheet(s.sheet_state == "visible", rows[s]) for s in sheets}
+        yield sheet.title, sheet.sheet_state == "visible", sheet.values
 
 
-def _open_xls(xlrd: Any, data: bytes) -> dict[str, _Sheet]:
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+def _open_xls(data: bytes) -> Iterator[_Sheet]:
+    import xlrd
 
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -90,54 +81,50 @@ def _open_xls(xlrd: Any, data: bytes) -> dict[str, _Sheet]:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
-    def values(sheet: Any) -> Iterable[Iterable[object]]:
-        return (map(value, row) for row in sheet.get_rows())
-
-    return {s.name: _Sheet(not s.visibility, partial(values, s)) for s in book.sheets()}
-
-
-def _open_ods(calamine: Any, data: bytes) -> dict[str, _Sheet]:
-    book = calamine.CalamineWorkbook.from_filelike(_edited(data))
-    return {
-        about.name: _Sheet(
-            about.visible == calamine.SheetVisibleEnum.Visible,
-            partial(book.get_sheet_by_name(about.name).to_python, skip_empty_area=False),
-        )
-        for about in book.sheets_metadata
-    }
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+    for sheet in book.sheets():
+        yield sheet.name, not sheet.visibility, (map(value, row) for row in sheet.get_rows())
 
 
-def _choose(path: Path, sheets: dict[str, _Sheet], wanted: str | int | None) -> str:
+def _open_ods(data: bytes) -> Iterator[_Sheet]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(_edited(data))
+    for about in book.sheets_metadata:
+        rows = book.get_sheet_by_name(about.name).to_python(skip_empty_area=False)
+        yield about.name, about.visible == SheetVisibleEnum.Visible, rows
+
+
+def _choose(table: Table, sheets: list[_Sheet]) -> tuple[str, list[list[str]]]:
+    """The name and the cells of the sheet that was asked for, or of the only one with numbers."""
+    rows = {name: map(_cells, values) for name, _, values in sheets}
+    wanted, advice = table.sheet, "Set {sheet} to one of them."
     if wanted is None:
-        visible = [name for name, sheet in sheets.items() if sheet.visible] or list(sheets)
-        tables = [name for name in visible if _holds_numbers(path, sheets[name])] or visible[:1]
-        if len(tables) == 1:
-            return tables[0]
-        fact = f"{path} has numbers on the sheets {listed(tables)}."
-    elif isinstance(wanted, int) and 0 <= wanted < len(sheets):
-        return list(sheets)[wanted]
-    elif name := find_name(str(wanted), sheets):
-        return name
+        allowed = [name for name, is_visible, _ in sheets if is_visible] or list(rows)
+    elif isinstance(wanted, int) and 0 <= wanted < len(rows):
+        allowed = [list(rows)[wanted]]
+    elif name := find_name(str(wanted), rows):
+        allowed = [name]
     else:
-        fact = f"{path} has no sheet {wanted!r}. Its sheets are {listed(sheets)}."
-    raise refusal(fact, "Set {sheet} to one of them.")
+        fact = f"{table.path} has no sheet {wanted!r}. Its sheets are {listed(rows)}."
+        raise refusal(fact, advice)
+    heads = {name: list(islice(rows[name], SAMPLE_ROWS)) for name in allowed}
+    name, *rivals = [name for name in allowed if _holds_numbers(heads[name])] or allowed[:1]
+    if rivals:
+        raise refusal(f"{table.path} has numbers on the sheets {listed([name, *rivals])}.", advice)
+    return name, [*heads[name], *rows[name]]
 
 
-def _holds_numbers(path: Path, sheet: _Sheet) -> bool:
-    sample = islice(_rows(path, sheet), SAMPLE_ROWS)
-    numeric = [any(is_number(split_unit(cell)[0]) for cell in cells) for cells in sample if cells]
+def _holds_numbers(rows: list[list[str]]) -> bool:
+    numeric = [any(is_number(split_unit(cell)[0]) for cell in cells) for cells in rows if cells]
     return sum(numeric) >= max(2, len(numeric) / 2)
 
 
-def _rows(path: Path, sheet: _Sheet) -> Iterator[list[str]]:
-    try:
-        for values in sheet.values():
-            cells = [_text(value) for value in values]
-            while cells and not cells[-1]:
-                cells.pop()
-            yield cells
-    except (KeyError, SyntaxError, ValueError) as error:
-        raise damaged(path, error) from error
+def _cells(values: Iterable[object]) -> list[str]:
+    cells = [_text(value) for value in values]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _text(value: object) -> str:

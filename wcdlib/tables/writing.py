@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from wcdlib.support.files import write_atomically
-from wcdlib.tables.reading import FilePath
+from wcdlib.tables.table import FilePath
 
 # Where a formula could begin. A spreadsheet that splits on semicolons or tabs ignores our quotation
 # marks, so for it a cell also begins after one of those, or after a line break.
