@@ -16,12 +16,15 @@ import pandas as pd
 from scipy import stats
 
 from wcdlib import RobustCusum
-from wcdlib.detector.fitting import watches
+from wcdlib.detector.constants import LEVEL_RUNS
+from wcdlib.detector.fitting import level_watches, watches
+from wcdlib.detector.model import LEVEL
 from wcdlib.study import laws, plant, watch
-from wcdlib.study.processes import PROCESSES
+from wcdlib.study.processes import AFTER, PROCESSES, RUN_IN
 
 from . import nab
 from .hard_cases import CASES
+from .listed_changes import STORIES
 
 ARL, QUIET_ROWS = 5000, 30_000
 NOISE = "nothing, with other draws"
@@ -38,17 +41,21 @@ def _relations_among(levels: bool) -> Callable[..., Any]:
     )
 
 
+def _fixed_fences(*given: Any) -> list[level_watches.Fence]:
+    return level_watches._fence(LEVEL, *given, LEVEL_RUNS)  # type: ignore[call-arg]
+
+
 # Each rule's name in wcdlib.detector, and what stands in for it.
 RULES: dict[str, tuple[str, Any]] = {
-    "level watches": ("fitting.bank.plan_levels", lambda *_: []),
-    "running means": ("fitting.bank._wandering", lambda _, used: 0 * used.centre > 1),
+    "level watches": ("fitting.bank.fence_column", lambda *_: []),
+    "running means": ("fitting.level_watches._fence_wandering", _fixed_fences),
     "sharp edges": ("fitting.level_watches._edge_reach", lambda _: np.inf),
     "calendar": ("fitting.steps.with_calendar", lambda *given: given),
     "cycles of rows": ("fitting.filter_choice.find_period", lambda _: 0),
-    "autoregression": ("fitting.filter_choice._chosen_order", lambda *_: np.zeros(0)),
+    "autoregression": ("fitting.autoregression.chosen_weights", lambda *_: np.zeros(0)),
     "differences": ("constants.PERSISTENT", np.inf),
     "cautious weights": ("constants.CAUTION", 0.0),
-    "pooling both samples": ("fitting.autoregression.same_dynamics", lambda *_: False),
+    "pooling both samples": ("fitting.autoregression._same_dynamics", lambda *_: False),
     "fitting without spikes": ("fitting.autoregression.without_spikes", lambda values: values),
     "limited reach": ("fitting.autoregression.reach", lambda *_: 1e300),
     "blocks": ("fitting.steps.block_for", lambda *_: 0),
@@ -59,6 +66,13 @@ RULES: dict[str, tuple[str, Any]] = {
     "margin for time series": ("constants.IN_TIME", (1.0, 0.0)),
     "relations": ("fitting.bank.plan_relations", _relations_among(levels=True)),
     "relations among levels": ("fitting.bank.plan_relations", _relations_among(levels=False)),
+    "unlearning a drift": ("learning.learner.take_out_drift", lambda *_: None),
+    "waiting out a climb": ("learning.learner._is_drifting", lambda *_: False),
+    "noticing a return": ("learning.learner.Learner._notice_return", lambda *given: given[-1]),
+    "steps without wild values": ("findings.segments.without_wild", lambda x, _: x),
+    "no steps in a climb": ("findings.column.Story._is_in_climb", lambda *_: False),
+    "on and off apart": ("findings.column.Story._alike", lambda _, x, __: x),
+    "ends of slight changes": ("findings.column.Story.now", lambda *_: np.nan),
 }
 
 
@@ -100,14 +114,35 @@ def processes(seed: int, draws: int) -> dict[str, float]:
     return {"kept": 100 * np.mean(arls >= ARL), "delay": stats.gmean(delays)}
 
 
+def memory(seed: int, draws: int) -> dict[str, float]:
+    """Four processes with memory, and a sample. Their rules' worth shows only over many draws."""
+    kept, delays = [], []
+    for name in ("AR(1), 0.8", "AR(1), 0.95", "AR(1), heavy tails", "moving average of 8"):
+        process, rng = PROCESSES[name], np.random.default_rng(seed)
+        quiet, changed = process.rows(5 * QUIET_ROWS, rng), process.rows(20_000, rng)
+        starts = np.arange(RUN_IN, len(changed), RUN_IN + AFTER)
+        changed[np.arange(len(changed)) % (RUN_IN + AFTER) >= RUN_IN] += process.shift
+        for _ in range(draws):
+            alarms = _fit(*process.training(500, rng))
+            kept.append(len(alarms(quiet)) <= len(quiet) / ARL)
+            found = np.r_[alarms(changed), np.inf]
+            delays.append((found[found.searchsorted(starts)] - starts + 1).clip(max=AFTER).mean())
+    return {"kept": 100 * float(np.mean(kept)), "delay": stats.gmean(delays)}
+
+
 def hard_cases(seed: int, draws: int) -> dict[str, float]:
     right = []
     for case in CASES.values():
         for draw in range(draws // 2):
             try:
-                right.append(all(case.trial([seed, draw])))
+                right.append(all(case.trial([seed, draw], learn=draw % 2 == 1)))
             except ValueError:
                 right.append(False)
+    return {"right": 100 * float(np.mean(right))}
+
+
+def listed_changes(seed: int, draws: int) -> dict[str, float]:
+    right = [s.trial([seed, k], learn=k % 2 == 1) for s in STORIES.values() for k in range(draws)]
     return {"right": 100 * float(np.mean(right))}
 
 
@@ -145,7 +180,9 @@ def without(rule: str, draws: int, folder: Path | None) -> pd.Series:
         cards = {
             "laws": six_laws(seed, draws),
             "processes": processes(seed, draws),
+            "memory": memory(seed, 8 * draws),
             "hard cases": hard_cases(seed, draws),
+            "changes": listed_changes(seed, draws),
             "plant": the_plant(),
             "smartwatch": smartwatch(),
         }

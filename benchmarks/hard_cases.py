@@ -23,6 +23,7 @@ class Case:
     freq: str | None = None
     shown: Callable[[np.ndarray], np.ndarray] = np.asarray  # what becomes of the training rows
     with_sample: bool = False
+    absent: int = 0  # rows that the stream lacks, well before the change
 
     def draw(self, rng: np.random.Generator, rows: int) -> tuple[Any, Any, Any]:
         """Training rows; the quiet rows that follow them; and the same, changed from row `AT`."""
@@ -32,7 +33,8 @@ class Case:
         frames = [pd.DataFrame(x) for x in (self.shown(quiet[: self.trained]), quiet, changed)]
         for frame in frames if self.freq else []:
             frame.index = pd.date_range("2024-01-01", periods=len(frame), freq=self.freq)
-        return frames[0], frames[1][self.trained :], frames[2][self.trained :][: AT + AFTER]
+        kept = np.r_[: AT // 3, AT // 3 + self.absent : rows] + self.trained
+        return frames[0], frames[1].iloc[kept], frames[2].iloc[kept[: AT + AFTER]]
 
     def spoil(self, rows: np.ndarray) -> np.ndarray:
         return self.change(rows) if callable(self.change) else rows + self.change
@@ -50,6 +52,10 @@ class Case:
 
 def _noise(n: int, rng: np.random.Generator) -> np.ndarray:
     return rng.normal(size=n)
+
+
+def _walk(n: int, rng: np.random.Generator) -> np.ndarray:
+    return _noise(n, rng).cumsum()
 
 
 def _day(n: int, rng: np.random.Generator) -> np.ndarray:
@@ -75,6 +81,10 @@ def _related(n: int, rng: np.random.Generator) -> np.ndarray:
     return rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], n)
 
 
+def _with_spikes(rows: np.ndarray) -> np.ndarray:
+    return rows + 20 * (np.arange(len(rows)) % 200 == 100)
+
+
 def _by_first_column(rows: np.ndarray) -> np.ndarray:
     return rows[np.argsort(rows[:, 0])]
 
@@ -84,10 +94,12 @@ CASES = {
     "memory in 100 rows": Case(remembering(0.8), 100, 3),
     "long memory": Case(remembering(0.95), 500, 5),
     "slow ramp": Case(remembering(0.98), 500, lambda x: x + np.arange(len(x)) / 20),
-    "random walk": Case(lambda n, rng: _noise(n, rng).cumsum(), 500, 30),
+    "random walk": Case(_walk, 500, 30),
+    "a walk with spikes in training": Case(_walk, 500, 30, shown=_with_spikes),
     "step on a trend": Case(lambda n, rng: np.arange(n) / 50 + _noise(n, rng), 400, 3),
     "three weeks": Case(_week, 504, 6),
     "two weeks, with times": Case(_week, 336, 6, "h"),
+    "absent rows, with times": Case(_week, 504, 6, "h", absent=5),
     "a cycle stops": Case(_day, 480, lambda x: np.random.default_rng(0).normal(size=len(x))),
     "a cycle doubles, with times": Case(_day, 480, lambda x: 2 * x, "h"),
     "exactly periodic": Case(lambda n, rng: np.resize([0.0, 5, 1, 7, 2], n), 200, 1),

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.listed_changes import STORIES
 from wcdlib import RobustCusum
 from wcdlib.study.laws import PANEL
 from wcdlib.study.processes import PROCESSES
@@ -106,3 +107,22 @@ def test_the_three_tables_agree_on_any_stream(seed, learn, with_sample):
     for kinds, sign in ((["up", "wider"], 1), (["down", "narrower"], -1)):
         moves = changes[changes["kind"].isin(kinds)]
         assert (sign * (moves["after"] - moves["before"]) >= 0).all()
+
+
+def test_a_cycle_that_goes_flat_leaves_no_spikes_and_hides_none(rng):
+    times = pd.date_range("2024-01-01", periods=168 * 6, freq="h")
+    at_work = (times.hour >= 9) & (times.hour < 17) & (times.day_of_week < 5)
+    load = pd.Series(rng.normal(np.where(np.arange(len(times)) < 772, 60 * at_work, 300), 3), times)
+    load.iloc[[700, 950]] += np.array([100, 1_000])
+    changes = RobustCusum().fit(load[:672]).detect(load[672:]).changes()
+    assert changes[["position", "kind"]].values.tolist() == [
+        [28, "spike"],
+        [100, "up"],
+        [278, "spike"],
+    ]
+
+
+@pytest.mark.slow
+def test_most_streams_with_known_changes_have_just_those_listed():
+    right = [[story.trial([17, k], learn=k == 0) for k in range(4)] for story in STORIES.values()]
+    assert np.mean(right) >= 0.85 and np.any(right, axis=1).all()

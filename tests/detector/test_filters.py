@@ -166,3 +166,13 @@ def test_wander_is_the_deviation_of_the_recordings_levels(rng):
 def test_independent_rows_show_neither():
     samples = [one_recording(np.random.default_rng(seed).normal(size=500)) for seed in range(200)]
     assert sum(memory(s, False)[0] > 1 or wander(s, False)[0] > 0 for s in samples) <= 5
+
+
+@pytest.mark.parametrize(
+    ("phi", "spread", "pooled"), [(0.8, 1, True), (0.3, 1, False), (0.8, 3, False)]
+)
+def test_the_post_change_rows_sharpen_the_weights_only_if_they_behave_alike(
+    rng, phi, spread, pooled
+):
+    pre, post = remembering(0.8)(500, rng), spread * remembering(phi)(500, rng) + 5
+    assert np.array_equal(chosen(pre, post).weights, chosen(pre).weights) != pooled

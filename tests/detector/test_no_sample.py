@@ -9,6 +9,8 @@ from oracles import mean_gap
 
 import wcdlib
 from wcdlib import RobustCusum
+from wcdlib.detector.fitting.gaussian_view import fit_gaussian_view
+from wcdlib.detector.fitting.views import fit_relations
 from wcdlib.study import plant
 from wcdlib.study.laws import PANEL
 from wcdlib.study.processes import remembering
@@ -179,3 +181,16 @@ def test_the_plant_fitted_once():
     for fault, cause in {4: "XMV 10", 6: "XMEAS 1", 7: "XMV 4"}.items():
         assert cause in detector.detect(plant.load(f"d{fault:02}_te")).causes()["column"].tolist()
     assert len(detector.summary().splitlines()) < 30
+
+
+def test_the_derived_columns_are_their_formulas(rng):
+    rows, later = pump(300, rng).to_numpy(), pump(20, rng).to_numpy()
+    relations, view = fit_relations(rows, np.arange(4)), fit_gaussian_view(rows, 2 * rows + 1)
+    z, others = later - rows.mean(axis=0), (rows - rows.mean(axis=0))[:, 1:]
+    predicted = z[:, 1:] @ np.linalg.lstsq(others, rows[:, 0])[0]
+    distances = np.sqrt(np.sum(z @ np.linalg.inv(np.cov(rows.T, ddof=0)) * z, axis=1))
+    np.testing.assert_allclose(relations(later)[:, 0], z[:, 0] - predicted, atol=1e-3)
+    np.testing.assert_allclose(relations(later)[:, -1], distances, rtol=1e-3)
+    z = later.clip(view.low, view.high) - view.centre
+    expected = z @ view.linear + np.sum(z @ view.quadratic * z, axis=1) + view.offset
+    assert view.quadratic.any() and view(later)[:, 0] == pytest.approx(expected)

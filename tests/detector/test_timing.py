@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWa
 
 
 def office(times, rng):
-    at_work = (times.hour >= 9) & (times.hour < 17) & (times.dayofweek < 5)
+    at_work = (times.hour >= 9) & (times.hour < 17) & (times.day_of_week < 5)
     return pd.Series(20 + 80 * at_work + rng.normal(0, 2, len(times)), times)
 
 
@@ -111,3 +111,9 @@ def test_sensors_that_never_share_a_row_are_each_watched(rng):
     found = RobustCusum().fit(rows[:1_000]).detect(rows[1_000:])
     assert 1_500 <= found.alarms[0] < 1_540 and not found.doubts
     assert found.changes()[["column", "kind"]].values.tolist() == [["column 0", "up"]]
+
+
+def test_a_cycle_may_be_longer_than_the_stream_and_the_rows_that_are_kept(rng):
+    load = office(pd.date_range("2024-01-01", periods=2 * 10_080 + 200, freq="min"), rng)
+    found = RobustCusum().fit(load[:-200]).detect(load[-200:] + 30 * (np.arange(200) >= 100))
+    assert found.changes()[["position", "kind"]].values.tolist() == [[100, "up"]]

@@ -121,9 +121,7 @@ class TestCycles:
     def test_less_than_a_cycle_is_enough_to_see_a_change(self, answer, rng):
         times = clock(168 * 5, "h")
         load = rng.normal(np.where(np.arange(len(times)) < 696, office(times), 300), 3)
-        report = answer({"load": load}, 672, times)
-        assert report.leading.iloc[0][["kind", "position"]].tolist() == ["up", 24]
-        assert report.leading["after"].iloc[0] == pytest.approx(300, rel=0.1)
+        check(answer({"load": load}, 672, times), ("load", "up", 696, 300), within=0)
 
     def test_tomorrows_file_already_differs(self, answer, rng, tmp_path):
         times = clock(96 * 8, "15min")

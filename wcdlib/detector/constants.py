@@ -1,7 +1,8 @@
-"""Every number that steers the detector, with its reason.
+"""The numbers that steer the detector's rules, each with its reason.
 
 *Derived* ones follow from a formula, a convention or a limit of time and memory. *Tuned* ones were
-chosen on the data of `./run_all.sh bench ablation`, so check a change with that command.
+chosen on the data of `./run_all.sh bench ablation`, so check a change with that command. A number
+that only shapes one formula stands in it.
 """
 
 # Samples
@@ -19,7 +20,7 @@ LONGEST_ORDER = 10  # tuned: lags in an autoregression
 WANDERING = 2.8  # derived: Dickey and Fuller's 1% point, in standard errors, less the bias
 PERSISTENT = 0.88  # tuned: a lower sum of weights is no random walk, however short the sample
 CAUTION = 0.5  # tuned: standard errors of persistence added, since any left in hastens alarms
-REACH = 4.0  # tuned: deviations of a surprise that a filter remembers, so that a spike has no echo
+REACH = 4.0  # tuned: deviations of a surprise that a filter remembers, so a spike has little echo
 CYCLE_GAIN = 0.8  # tuned: over the root of the cycles seen, the share of error that one must remove
 SIMPLER = 0.85  # tuned: a longer cycle must leave at most this share of a shorter one's error
 MEMORY_LEFT = 1.5  # tuned: if an autoregression leaves more memory, blocks are tried
@@ -48,6 +49,7 @@ LEVEL_RUNS = (3, 9, 33)  # tuned: rows past a fence for an alarm; three let two 
 LEVEL_MARGIN = (0.5, 0.8)  # tuned: the least and most share of the range that a fence stands off
 SHARP_EDGE = (3.0, 100.0)  # tuned: top deciles that a fence stands off; more if seldom visited
 WALK = 3.5  # tuned: deviations of a random walk from its slow mean at which a fence stands
+GROSS = 1.25  # tuned: training ranges by which a level must move to pass even the farthest fence
 GUARDED = 0.25  # tuned: deviations that a sample must move a column for its level to be guarded
 
 # Learning

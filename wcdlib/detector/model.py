@@ -9,10 +9,9 @@ from wcdlib.detector.inputs.columns import shown_names
 from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.inputs.wishes import Change
+from wcdlib.detector.monitoring.derived import Relations, View
 from wcdlib.detector.monitoring.filters import Filter
-from wcdlib.detector.monitoring.relations import Relations
 from wcdlib.detector.monitoring.timing import Timing
-from wcdlib.detector.monitoring.views import View
 from wcdlib.dual_score import ConeScore, LineScore
 from wcdlib.scores import BinnedScore, KernelScore
 
@@ -125,6 +124,12 @@ class Bank:
     relations: Relations | None = None
     level_relations: Relations | None = None
 
+    @property
+    def derived(self) -> list[tuple[Relations, int]]:
+        """The relations in their order on the sheet, each with the block that it reads."""
+        both = (self.level_relations, LEVEL), (self.relations, FILTERED)
+        return [(each, block) for each, block in both if each]
+
 
 @dataclass(frozen=True)
 class Lesson:
@@ -208,6 +213,7 @@ class Model:
     def scenario_names(self) -> list[str | int]:
         return self.labels or [UNNAMED] * len(self.scenarios)
 
+    @cached_property
     def alarm_names(self) -> list[str | int | None]:
         """What an alarm from each CUSUM is called."""
         known, names = [None] if self.single else self.scenario_names, self.column_names
@@ -243,7 +249,8 @@ class Model:
     def used(self) -> np.ndarray:
         """For each column, whether some CUSUM reads it."""
         used = np.zeros(self.width, bool)
-        for part in (*self.scenarios, self.bank.relations, self.bank.level_relations):
-            used[part.columns if part else []] = True
+        related = [relations.columns for relations, _ in self.bank.derived]
+        for columns in related + [scenario.columns for scenario in self.scenarios]:
+            used[columns] = True
         used[[c.column for c in self.cusums if isinstance(c, Watch) and c.column >= 0]] = True
         return used

@@ -21,12 +21,11 @@ from wcdlib.detector.inputs.wishes import Change
 from wcdlib.detector.learning.learner import Learner
 from wcdlib.detector.learning.record import Record
 from wcdlib.detector.model import DERIVED, Bank, Channel, Check, Lesson, Model, Scenario, Watch
+from wcdlib.detector.monitoring.derived import GaussianView, Relations
 from wcdlib.detector.monitoring.filters import Filter
-from wcdlib.detector.monitoring.relations import Relations
 from wcdlib.detector.monitoring.run import Run
 from wcdlib.detector.monitoring.sheet import State
 from wcdlib.detector.monitoring.timing import Timing
-from wcdlib.detector.monitoring.views import GaussianView
 from wcdlib.dual_score import ConeScore, LineScore
 from wcdlib.runlength import is_law
 from wcdlib.scores import BinnedScore, KernelScore
@@ -92,12 +91,10 @@ def read(path: str | os.PathLike[str]) -> Saved:
             f"up to version {VERSION}; upgrade wcdlib"
         )
     damaged = ValueError(f"{path} is damaged, or was edited after saving; restore it or fit again")
-    if version not in (1, 2, VERSION) or document.get("sha256") != _digest(
-        document.get("detector")
-    ):
+    body = document.get("detector")
+    if version not in (1, 2, VERSION) or document.get("sha256") != _digest(body):
         raise damaged
     try:
-        body = document["detector"]
         saved = _decode(body) if version == VERSION else _from_older(body, version)
     except (KeyError, TypeError, ValueError):
         raise damaged from None
@@ -106,16 +103,11 @@ def read(path: str | os.PathLike[str]) -> Saved:
     return saved
 
 
-def _from_older(body: dict[str, Any], version: int) -> Saved:
+def _from_older(body: Any, version: int) -> Saved:
     """Versions 1 and 2 had no level watches, times or learning, and another layout of the state."""
     fields, zeros = body["model"], np.zeros(body["model"]["filter"]["centre"]["shape"])
-    plainer = {
-        "periods": zeros.astype(np.int64),
-        "swings": zeros,
-        "reaches": zeros,
-        "sparse": zeros,
-    }
-    fields["filter"] = _encode(plainer) | {"mends_gaps": False} | fields["filter"]
+    plain = _encode(replace(Filter.plain(1, zeros), mends_gaps=False))
+    fields["filter"] = plain | fields["filter"]
     bank = fields.get("bank") or {"kind": "bank", "channels": []}
     for channel in bank["channels"]:  # the derived columns have moved along the sheet
         channel["source"] += (DERIVED - 1) * len(zeros) * (channel["source"] >= len(zeros))

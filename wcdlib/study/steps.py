@@ -10,12 +10,11 @@ import pandas as pd
 from wcdlib.detector.estimator import RobustCusum
 from wcdlib.detector.fitting import dependence
 from wcdlib.detector.fitting.threshold import Task, settle
-from wcdlib.detector.fitting.views import reduce_columns
+from wcdlib.detector.fitting.views import fit_relations, reduce_columns
 from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.model import Check
 from wcdlib.detector.monitoring.filters import Filter
-from wcdlib.detector.monitoring.relations import Relations
 
 
 def held_out_view(pre: np.ndarray, post: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,4 +64,4 @@ def replayed_threshold(scores: np.ndarray, threshold: float, arl: float) -> floa
 
 def surprises(pre: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Each column less what the others predict of it, with the relations learned from `pre`."""
-    return Relations.fit(pre, np.arange(pre.shape[1]))(rows)[:, :-1]
+    return fit_relations(pre, np.arange(pre.shape[1]))(rows)[:, :-1]

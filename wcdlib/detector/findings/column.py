@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from wcdlib.detector.constants import CLEAR, FEWEST_ROWS, RARE, SETTLE
+from wcdlib.detector.constants import CLEAR, FEWEST_ROWS, SETTLE
 from wcdlib.detector.findings import segments
 from wcdlib.detector.inputs.clock import DAY
 from wcdlib.detector.inputs.sample import Sample, filled, tamed
@@ -19,6 +19,7 @@ LEVELS, SPREADS = ("up", "down"), ("wider", "narrower")
 class Move:
     """A row of `Detection.changes`.
 
+    back: whether it is a return to normal.
     error: how far chance moves `after - before`.
     word: what `causes` calls it, if that is not its kind.
     gradual: whether it is a climb, which went on after its alarms.
@@ -29,9 +30,15 @@ class Move:
     kind: str
     before: float
     after: float
+    back: bool = False
     error: float = 0.0
     word: str = ""
     gradual: bool = False
+
+    @property
+    def aspect(self) -> tuple[int, bool]:
+        """Its column, and whether it is the level that moved."""
+        return self.column, self.kind in LEVELS
 
     @property
     def size(self) -> float:
@@ -40,9 +47,8 @@ class Move:
     @property
     def strength(self) -> float:
         """The evidence for it, as a Gaussian log likelihood ratio."""
-        return (
-            0.0 if self.kind == "other" else min(self.size / (self.error or 1e-300), 1e3) ** 2 / 2
-        )
+        errors = min(self.size / (self.error or 1e-300), 1e3)
+        return 0.0 if self.kind == "other" else errors**2 / 2
 
     @property
     def is_clear(self) -> bool:
@@ -77,24 +83,14 @@ class Story:
         return segments.find_steps(self._tame, self.known, self.bar)
 
     def steps(self) -> list[Move]:
-        """Every step of the level, and every step of the spread that is not one of those."""
+        """Every step of the level, and every step of the spread that is not beside one of those."""
         cuts = [at for at in self._level_steps[0] if not (self.wanders and self._is_in_climb(at))]
         cuts = self._without_trains(cuts)
-        # The spread of a column with memory shows best in its differences, unless it cycles.
-        if self.remembers and not self.period:
-            sizes = np.abs(np.diff(self._tame, prepend=self._tame[0]))
-        else:
-            parts = np.split(segments.without_wild(self.levels, self.known), cuts)
-            sizes = np.concatenate([np.abs(part - part.mean()) for part in parts])
-        others = self._without_trains(segments.find_steps(sizes, self.known, self.bar, True)[0])
-        apart = max(2 * FEWEST_ROWS, self.period)
-        # A step of the level explains a change of spread beside it. In a cycle, several do not.
-        for at in list(others):
-            near = [cut for cut in cuts if abs(at - cut) <= apart]
-            if self.period and len(near) > 1:
-                cuts = [cut for cut in cuts if cut not in near]
-            elif near:
-                others.remove(at)
+        # Differences show the spread whatever the level does. A cycle's is in its half turns.
+        lag, apart = max(min(self.period, self.known) // 2, 1), max(2 * FEWEST_ROWS, self.period)
+        sizes = np.abs(self._tame - np.r_[self._tame[lag : 2 * lag], self._tame[:-lag]])
+        spreads = self._without_trains(segments.find_steps(sizes, self.known, self.bar, True)[0])
+        others = [at for at in spreads if all(abs(at - cut) > apart for cut in cuts)]
         edges, moves = [0, *sorted(cuts + others), len(self.values)], []
         for low, at, high in zip(edges, edges[1:], edges[2:], strict=False):
             level, spread = self._compare(low, at, high)
@@ -124,7 +120,7 @@ class Story:
         ratio, rows = after / max(before, 1e-150), min(at - low, high - at)
         error = (before + after) / 2 / np.sqrt(min(rows / (1 + self.remembers), 4 * SETTLE))
         kind = SPREADS[after < before]
-        spread = Move(int(self.positions[at]), self.column, kind, before, after, error)
+        spread = Move(int(self.positions[at]), self.column, kind, before, after, error=error)
 
         usual = self._level_steps[1]
         scales = [w for w in usual if w <= rows] or [min(usual)]
@@ -133,19 +129,12 @@ class Story:
         reach = best if self.wanders else max(4 * SETTLE, self.period)
         low, high = max(at - reach, low), min(at + reach, high)
         error = usual[best] * np.clip(ratio / np.sqrt(2), 1, CLEAR)  # noise blurs a level
-        error = max(error, min(before, after) / np.sqrt(min(rows, SETTLE)))
-        x, y = self._tame[low:at], self._tame[at:high]
-        # Under heavy tails a sign test shows a rise that the means leave in doubt.
-        signs = abs(np.sign(y - np.median(x)).mean() - np.sign(x - np.median(x)).mean())
-        independent = not (self.remembers or self.period) and ratio > 1 / 2  # and not stuck
-        if independent and signs * np.sqrt(min(len(x), len(y))) > 2 * CLEAR:
-            error = min(error, abs(y.mean() - x.mean()) / RARE)
-        return self._shift(at, x, y, error), spread
+        return self._shift(at, self._tame[low:at], self._tame[at:high], error), spread
 
     def _shift(self, at: int, x: np.ndarray, y: np.ndarray, error: float) -> Move:
         before, after = float(x.mean()), float(y.mean())
         kind = LEVELS[after < before]
-        return Move(int(self.positions[at]), self.column, kind, before, after, float(error))
+        return Move(int(self.positions[at]), self.column, kind, before, after, error=float(error))
 
     def _deviation(self, low: int, high: int) -> float:
         """The standard deviation, or that of the noise from row to row if the level wanders."""
@@ -196,16 +185,15 @@ class Story:
 
     def spikes(self, memory: int, changes: list[Move]) -> list[Move]:
         """Those that are no part of these changes, of which the first rows can stand out too."""
-        own = [move for move in changes if move.column == self.column]
-        found = segments.find_spikes(self.values, self.known, memory)
-        opening = {move.position + near for move in own for near in range(-2, 16)}
-        # Once a cycle has stopped or doubled, what is left after it says nothing of spikes.
-        broken = [m.position - self.period for m in own if self.period and m.kind in SPREADS]
-        medians = segments.running_median(self.levels, segments.NEIGHBOURS)
+        starts = [move.position for move in changes if move.column == self.column]
+        opening = {start + near for start in starts for near in range(-2, 16)}
+        # A few neighbours follow a cycle, where many would average it away.
+        medians = segments.running_median(self.levels, 7 if self.period else segments.NEIGHBOURS)
+        found = segments.find_spikes(self.values, np.abs(self.levels - medians), self.known, memory)
         return [
             Move(position, self.column, "spike", medians[k], self.levels[k])
             for k, position in zip(found, self.positions[found].tolist(), strict=True)
-            if position not in opening and position < min(broken, default=np.inf)
+            if position not in opening
         ]
 
     def stops(self, rows: int) -> list[Move]:

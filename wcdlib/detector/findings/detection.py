@@ -10,7 +10,7 @@ import pandas as pd
 
 from wcdlib.detector.constants import OPENING
 from wcdlib.detector.findings import summary
-from wcdlib.detector.findings.column import Move, Story, tell_stories
+from wcdlib.detector.findings.column import Story, tell_stories
 from wcdlib.detector.findings.episodes import Episode, find_episodes
 from wcdlib.detector.inputs.clock import read_clock
 from wcdlib.detector.model import UNNAMED, Model
@@ -78,19 +78,11 @@ class Detection:
 
     def to_frame(self) -> pd.DataFrame:
         """One row an alarm. `time` and `start_time` are labels from the stream's index."""
-        flat, (names, paths, _) = self.index.to_flat_index(), self._paths()
-        scenarios = [UNNAMED if name is None else name for name in self.scenarios]
-        places = {name: k for k, name in enumerate(names)}
-        return pd.DataFrame(
-            {
-                "position": self.alarms,
-                "time": flat[self.alarms],
-                "scenario": scenarios,
-                "statistic": paths[self.alarms, [places.get(name, -1) for name in scenarios]],
-                "start": self.starts,
-                "start_time": flat[self.starts],
-            }
-        )
+        names, paths, _ = self._paths()
+        places = {name: k for k, name in enumerate(names)}  # the watches share the last
+        heights = paths[self.alarms, [places.get(name, -1) for name in self._names]]
+        columns = {"position": self.alarms, "scenario": self._names, "statistic": heights}
+        return self._with_times(pd.DataFrame(columns | {"start": self.starts}))
 
     def changes(self) -> pd.DataFrame:
         """One row for each change in each column, read from the columns themselves.
@@ -106,32 +98,16 @@ class Detection:
         `start` estimates where that was, and `columns` says how. `end` is the last row before the
         columns were back to normal, and is missing while the episode is still going.
         """
-        found, flat = self._episodes, self.index.to_flat_index()
-        first, last = (np.array([getattr(e, end) for e in found], int) for end in ("first", "last"))
-        starts = np.array([episode.moves[0][0].position for episode in found], int)
-        starts = np.minimum(starts, self.alarms[first])
-        going = np.array([episode.end is None for episode in found], bool)
-        ends = np.array([episode.end or 0 for episode in found], int)
-        whole_numbers = flat.dtype.kind in "iu"  # these need a type that can be missing
-        names = [Counter(self.scenarios[e.first : e.last + 1]).most_common(1)[0][0] for e in found]
-        return pd.DataFrame(
-            {
-                "start": starts,
-                "start_time": flat[starts],
-                "first_alarm": self.alarms[first],
-                "first_alarm_time": flat[self.alarms[first]],
-                "end": pd.Series(ends, dtype="Int64").mask(going),
-                "end_time": pd.Series(flat[ends], dtype="Int64" if whole_numbers else None).mask(
-                    going
-                ),
-                "still_going": going,
-                "scenario": [UNNAMED if name is None else name for name in names],
-                "alarms": last - first + 1,
-                "columns": [
-                    ", ".join(f"{c} {way}" for c, way, _ in self._causes(e)) for e in found
-                ],
-            }
-        )
+        rows = []
+        for each in self._episodes:
+            alarms = self.alarms[own := slice(each.first, each.last + 1)]
+            start, end = min(each.moves[0].position, alarms[0]), max(each.returned - 1, alarms[-1])
+            said = ", ".join(f"{column} {way}" for column, way, _ in self._causes(each))
+            scenario = Counter(self._names[own]).most_common(1)[0][0]
+            end = None if each.still_going else end
+            rows.append((start, alarms[0], end, each.still_going, scenario, len(alarms), said))
+        types = dict(start=int, first_alarm=int, end="Int64", still_going=bool, scenario=object)
+        return self._with_times(_table(rows, **types, alarms=int, columns=str))
 
     def causes(self) -> pd.DataFrame:
         """Up to three of the changes that opened each episode, strongest first."""
@@ -162,41 +138,44 @@ class Detection:
     @cached_property
     def _changes(self) -> pd.DataFrame:
         """`changes`, with each one's episode, and whether it was a return to normal."""
-        listed: list[tuple[Move, int | None, bool]] = [
-            (move, k, back) for k, e in enumerate(self._episodes) for move, back in e.moves
-        ]
-        lasting = [move for move, *_ in listed]
+        lasting = [(move, k) for k, episode in enumerate(self._episodes) for move in episode.moves]
         memory = max(int(self._model.arl), 1_000)  # chance then breaks a record about once an ARL
+        asides = [move for story in self._stories for move in story.stops(len(self.index))]
         for story in self._stories:
-            asides = story.spikes(memory, lasting) + story.stops(len(self.index))
-            listed += [(move, None, False) for move in asides]
-        names, flat = self._column_names, self.index.to_flat_index()
+            asides += story.spikes(memory, [move for move, _ in lasting])
         rows = [
-            (m.position, names[m.column], m.kind, m.before, m.after, *rest) for m, *rest in listed
+            (m.position, self._column_names[m.column], m.kind, m.before, m.after, episode, m.back)
+            for m, episode in lasting + [(move, None) for move in asides]
         ]
-        types = dict(
-            position=int,
-            column=str,
-            kind=str,
-            before=float,
-            after=float,
-            episode="Int64",
-            back=bool,
-        )
-        table = pd.DataFrame(rows, columns=list(types)).astype(types)
-        table.insert(1, "time", flat[table["position"].to_numpy()])
+        types = dict(position=int, column=str, kind=str, before=float, after=float)
+        table = self._with_times(_table(rows, **types, episode="Int64", back=bool))
         return table.sort_values("position", kind="stable", ignore_index=True)
+
+    def _with_times(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Follow each column of positions by their labels in the stream's index."""
+        for name in table.columns.intersection(["position", "start", "first_alarm", "end"]):
+            times = pd.Series(self.index.to_flat_index()[table[name].to_numpy(int, na_value=0)])
+            if name == "end":  # it may be missing, for which whole numbers need another type
+                times = times.astype("Int64") if times.dtype.kind in "iu" else times
+                times = times.mask(table[name].isna())
+            label = "time" if name == "position" else f"{name}_time"
+            table.insert(list(table).index(name) + 1, label, times)
+        return table
 
     def _causes(self, episode: Episode) -> list[tuple[str, str, float]]:
         """A fault in one column soon spreads to the others, so later moves count for less."""
-        opened, opening = episode.moves[0][0].position, OPENING * self._model.filter.block
+        opened, opening = episode.moves[0].position, OPENING * self._model.filter.block
         limit, strengths = max(self.alarms[episode.first], opened) + opening, {}
-        for move, _ in episode.moves:
+        for move in episode.moves:
             strength = move.strength / (1 + 2 * abs(move.position - opened) / opening) ** 2
             if move.position <= limit and move.column not in strengths:
                 name = self._column_names[move.column]
                 strengths[move.column] = name, move.word or move.kind, strength
         return sorted(strengths.values(), key=lambda cause: -cause[2])[:3]
+
+    @cached_property
+    def _names(self) -> list[str | int]:
+        return [UNNAMED if name is None else name for name in self.scenarios]
 
     @property
     def _column_names(self) -> list[str]:
@@ -250,6 +229,11 @@ class Detection:
             f"{printable(episode['columns'])}{like}. It began near {place('start')}, first alarmed "
             f"at {place('first_alarm')}, and {end}, after {counted(episode['alarms'], 'alarm')}."
         )
+
+
+def _table(rows: list[Any], **types: Any) -> pd.DataFrame:
+    """Its columns have these names and types, even if there are no rows."""
+    return pd.DataFrame(rows, columns=list(types)).astype(types).infer_objects()
 
 
 def _path_names(model: Model) -> list[str | int]:

@@ -7,78 +7,80 @@ from itertools import pairwise
 
 import numpy as np
 
-from wcdlib.detector.constants import OPENING
+from wcdlib.detector.constants import OPENING, PATIENCE
 from wcdlib.detector.findings.column import LEVELS, SPREADS, Move, Story
-from wcdlib.detector.findings.runs import run_openings, still_alarming
+from wcdlib.detector.learning.learner import still_alarming
 from wcdlib.detector.model import Model, Scenario, Watch
+from wcdlib.detector.monitoring.derived import GaussianView
 from wcdlib.detector.monitoring.run import Alarms
-from wcdlib.detector.monitoring.views import GaussianView
+
+Aspect = tuple[int, bool]  # as `Move.aspect` gives it
 
 
 @dataclass
 class Episode:
     """The alarms numbered `first` to `last`, and what moved.
 
-    end: its last row, or None while a column is away from normal or the alarms go on.
-    moves: each with whether it was a return to normal.
+    away: what it moved that is not back to normal. `returned` is the row of the latest return.
+    alarming: whether its alarms have not yet ceased.
     """
 
     first: int
     last: int
-    end: int | None = None
-    moves: list[tuple[Move, bool]] = field(default_factory=list)
+    moves: list[Move] = field(default_factory=list)
+    away: set[Aspect] = field(default_factory=set)
+    returned: int = 0
+    alarming: bool = False
+
+    @property
+    def still_going(self) -> bool:
+        return bool(self.away) or (self.alarming and not self.returned)
 
 
 class _Departures:
-    """Which columns are away from normal, in level or in spread, and whose episodes wait on them.
+    """How the columns stand against normal.
 
-    away: for each, its last move, with the normal value as `before` and all the moves' error.
+    away: each departure's last move, with the normal value as `before` and all its moves' error.
+    waiting: the episodes that cannot end before it does.
     settled: the position since which each column has been steady.
     """
 
     def __init__(self) -> None:
-        self.away: dict[tuple[int, bool], Move] = {}
+        self.away: dict[Aspect, Move] = {}
+        self.waiting: dict[Aspect, list[Episode]] = defaultdict(list)
         self.settled: dict[int, float] = defaultdict(lambda: -np.inf)
-        self.waiting: list[tuple[Episode, set[tuple[int, bool]]]] = []
 
-    def add(self, move: Move, episode: Episode, is_return: bool = False) -> None:
+    def add(self, move: Move, episode: Episode) -> None:
         """Moves are added up, since a wandering column's normal level does not stay put."""
-        total = move
-        if old := self.away.pop(key := _key(move), None):
+        total, aspect, back = move, move.aspect, move.back
+        if old := self.away.pop(aspect, None):
             normal = old.before + move.before - old.after
             total = replace(move, before=normal, error=float(np.hypot(old.error, move.error)))
-            is_return |= not total.is_clear and total.size < old.size / 2
-        episode.moves.append((move, is_return))
+            back |= not total.is_clear and total.size < old.size / 2
+        episode.moves.append(replace(move, back=back))
         self.settled[move.column] = max(self.settled[move.column], move.position)
-        if is_return:
-            episode.end = move.position - 1
-        else:
-            self.away[key] = total
-            if not self.holds(episode):
-                self.waiting.append((episode, set()))
-            self.waiting[-1][1].add(key)
-        for other, keys in self.waiting:
-            keys.intersection_update(self.away)
-            other.end = None if keys else move.position - 1
-        self.waiting = [(other, keys) for other, keys in self.waiting if keys]
-
-    def holds(self, episode: Episode) -> bool:
-        return bool(self.waiting) and self.waiting[-1][0] is episode
-
-
-def _key(move: Move) -> tuple[int, bool]:
-    return move.column, move.kind in LEVELS
+        self.waiting[aspect].append(episode)
+        episode.away.add(aspect)
+        if not back:
+            self.away[aspect] = total
+            return
+        for each in self.waiting.pop(aspect):
+            each.away.discard(aspect)
+            each.returned = move.position
 
 
 def find_episodes(alarms: Alarms, stories: list[Story], model: Model, rows: int) -> list[Episode]:
     """`stories` are the columns', and `rows` is the length of the stream. There is an alarm."""
-    at, starts, slack = alarms.positions, alarms.starts, OPENING * model.filter.block
+    at, starts, block = alarms.positions, alarms.starts, model.filter.block
     steps = sorted((m for story in stories for m in story.steps()), key=lambda m: m.position)
     places, story_of = [move.position for move in steps], {s.column: s for s in stories}
 
-    # 1. Cut the alarms into runs. Once a change is the reference, the next step opens a new one.
-    opens = run_openings(at, starts, model.filter.block)
-    for k in np.searchsorted(at, alarms.adopted):
+    # 1. Cut the alarms into runs. Within one change, the statistic rests between its climbs for
+    # rarely more than a few climbs' time.
+    climbs, (times, least, most), slack = at - starts + 1, PATIENCE, OPENING * block
+    patience = np.clip(times * np.maximum(climbs[:-1], climbs[1:]), least * block, most * block)
+    opens = np.r_[True, starts[1:] - at[:-1] > patience]
+    for k in np.searchsorted(at, alarms.adopted):  # once a change is normal, a step opens a run
         if k < len(at) and bisect(places, at[k - 1]) < bisect(places, at[k]):
             opens[k] = True
     firsts = np.flatnonzero(opens).tolist()
@@ -92,8 +94,12 @@ def find_episodes(alarms: Alarms, stories: list[Story], model: Model, rows: int)
         if model.lesson or not departures.away:
             episodes.append(Episode(first, first))
         episode, latest = episodes[-1], int(at[stop - 1])
-        episode.last, episode.end = stop - 1, None
         own = steps[bisect(places, turns[k] - 1) : bisect(places, turns[k + 1] - 1)]
+        following = at[stop] if stop < len(at) else rows
+        # A learner's silence is no sign of an end once it has adopted the change.
+        adopted = any(at[first] < p <= following for p in alarms.adopted)
+        episode.alarming = adopted or still_alarming(at[first:stop], starts[first], rows, block)
+        episode.last = stop - 1
 
         # 3. Its changes are its steps. If none opens it, the rows that alarmed are described.
         if not episode.moves and not any(move.position <= at[first] + slack for move in own):
@@ -101,12 +107,12 @@ def find_episodes(alarms: Alarms, stories: list[Story], model: Model, rows: int)
             span = starts[first], min(latest + 1, at[first] + 4 * slack, until), until
             for move in _describe(alarms.cusums[first:stop], span, stories, departures, model):
                 if move.kind == "other":
-                    episode.moves.append((move, False))
+                    episode.moves.append(move)
                 else:
                     departures.add(move, episode)
                     departures.settled[move.column] = until if move.gradual else move.position
         for move in own:
-            if move.position <= latest + slack or _key(move) in departures.away:
+            if move.position <= latest + slack or move.aspect in departures.away:
                 departures.add(move, episode)
 
         # 4. A slight change leaves no step when it ends, but the quiet rows show that it has.
@@ -115,17 +121,10 @@ def find_episodes(alarms: Alarms, stories: list[Story], model: Model, rows: int)
             now = story_of[away.column].now(away, *quiet)
             if abs(now - away.before) < abs(now - away.after):
                 kind = (LEVELS if away.kind in LEVELS else SPREADS)[now < away.after]
-                back = Move(quiet[0], away.column, kind, away.after, now)
-                departures.add(back, episode, is_return=True)
+                back = Move(quiet[0], away.column, kind, away.after, now, back=True)
+                departures.add(back, episode)
                 if len(episode.moves) == 2 and episode.last - episode.first < 2:
                     episode.moves.pop()  # one row says enough of a stray alarm
-        going = still_alarming(at[first:stop], starts[first], rows, model.filter.block)
-        # A learner's silence is no sign of an end once it has adopted the change.
-        going |= any(
-            at[first] < p <= (at[stop] if stop < len(at) else rows) for p in alarms.adopted
-        )
-        ended = not departures.holds(episode) and (episode.end is not None or not going)
-        episode.end = max(episode.end or 0, latest) if ended else None
     return episodes
 
 

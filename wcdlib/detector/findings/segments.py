@@ -35,11 +35,12 @@ def without_wild(x: np.ndarray, known: int) -> np.ndarray:
     return x.clip(medians - reach, medians + reach)
 
 
-def find_spikes(x: np.ndarray, known: int, memory: int) -> np.ndarray:
+def find_spikes(x: np.ndarray, visible: np.ndarray, known: int, memory: int) -> np.ndarray:
     """The first row of each spike after the `known` normal values.
 
     A spike stands far from its neighbours, and breaks the record of the last `memory` values.
     Where the tails are light, one far beyond them need break none, or it would hide the next.
+    `visible` is how far each value stood out before any cycle was taken out.
     """
     gaps, noise = np.abs(x - running_median(x, NEIGHBOURS)), local_noise(x)
     earlier = pd.Series(x).shift().rolling(memory, min_periods=2)
@@ -50,6 +51,7 @@ def find_spikes(x: np.ndarray, known: int, memory: int) -> np.ndarray:
     common, largest = np.quantile(gaps[:known], [0.9, 1])
     tails = np.maximum.accumulate(gaps * (gaps * common <= largest**2))
     wild |= (gaps * common > tails**2) & (gaps > 2 * CLEAR * noise)
+    wild &= visible > gaps / 2  # or it is only what a cycle leaves once it has stopped or doubled
     rows = known + np.flatnonzero(wild[known:])
     return rows[np.diff(rows, prepend=-np.inf) > 5]
 
@@ -71,8 +73,6 @@ def find_steps(
         at = np.arange(w, len(x) - w + 1, w // 4)
         left, right = totals[at] - totals[at - w], totals[at + w] - totals[at]
         contrast, normal = np.log(right / left) if spread else (right - left) / w, at + w <= known
-        if len(at) > 41 and not spread:  # a trend or a climb is no step
-            contrast -= ndimage.median_filter(contrast, 41, mode="mirror")
         sizes = np.abs(contrast)
         # No contrast is steadier than that of independent rows, or of Gaussian sizes.
         least = usual.get(w // 2, 1 / np.sqrt(w / 2) if spread else 1e-9 * np.abs(x).max())

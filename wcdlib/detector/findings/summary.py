@@ -5,7 +5,7 @@ import textwrap
 
 import numpy as np
 
-from wcdlib.detector.fitting.cautions import listed
+from wcdlib.detector.fitting.cautions import listed, named
 from wcdlib.detector.model import SLOW, Model, Watch
 from wcdlib.support.messages import Message
 from wcdlib.support.text import counted, printable
@@ -79,8 +79,7 @@ def _assumption(model: Model) -> str:
         "the observations" if model.filter.idle else "the filtered observations": True,
         "a view learned on other rows": any(scenario.view for scenario in model.scenarios),
         "the levels": any(isinstance(c, Watch) and c.is_fence for c in model.cusums),
-        "quantities derived from several columns": model.bank.relations
-        or model.bank.level_relations,
+        "quantities derived from several columns": bool(model.bank.derived),
     }
     text = (
         f"Before the change, what each CUSUM reads ({listed([k for k in inputs if inputs[k]])}) "
@@ -94,16 +93,13 @@ def _assumption(model: Model) -> str:
 
 
 def _columns(model: Model, chosen: np.ndarray) -> str:
-    names = [model.column_names[c] for c in np.flatnonzero(chosen)]
-    return "the stream" if model.width == 1 else listed(names)
+    return "the stream" if model.width == 1 else named(model, chosen)
 
 
 def _watching(model: Model) -> str:
     if not model.watches:
-        guarded = len(model.cusums) > len(model.scenarios)
-        return (
-            guarded * "Beside the trained change, the levels are watched for a gross move its way."
-        )
+        guarded = "Beside the trained change, the levels are watched for a gross move its way."
+        return guarded if model.bank.channels else ""
     kinds = [_KINDS[kind] for kind in _KINDS if any(w.change == kind for w in model.watches)]
     return (
         f"With no sample of it, {counted(len(model.watches), 'CUSUM')} watch for "
@@ -128,7 +124,7 @@ def _not_watched(model: Model) -> str:
     for channel in model.bank.channels:
         if channel.source // model.width == SLOW and model.width == 1:
             parts.append(f"A gradual move of under about {np.abs(channel.knots).max():.2g}.")
-    if model.width > 1 and not (model.bank.relations or model.bank.level_relations):
+    if model.width > 1 and not model.bank.derived:
         parts.append("Relations between columns.")
     return " ".join(parts)
 
@@ -223,9 +219,7 @@ def false_alarm_odds(length: int, arl: float, model: Model) -> str:
     """The run to a false alarm is close to exponential, which gives its chance in a stream."""
     chance = -np.expm1(-length / arl)
     expected = rounded(length / arl) if length >= 10 * arl else f"{length / arl:.2g}"
-    percent = (
-        "under 0.1%" if chance < 0.001 else f"about {100 * chance:.{0 if chance >= 0.01 else 1}f}%"
-    )
+    percent = f"about {chance:.{int(chance < 0.01)}%}" if chance >= 0.001 else "under 0.1%"
     doubt = " But fit warned that the promise may not hold." if model.warnings else ""
     return (
         f"At worst, if the ARL is no more than the {arl:,.0f} promised, {length:,} observations "

@@ -1,6 +1,6 @@
 """Fitting one column's autoregression, and deciding whether the column wanders.
 
-`pieces` are the column's values in each recording, each of shape (n,).
+`pieces` are the column's values in each recording, each of shape (n,), with NaN for spikes.
 """
 
 from typing import NamedTuple
@@ -12,76 +12,33 @@ from scipy import ndimage
 from wcdlib.detector import constants
 
 
-def longest_order(pieces: list[np.ndarray]) -> int:
-    """The highest order worth trying, which leaves at least half of the rows usable."""
-    n = sum(len(piece) for piece in pieces)
-    return int(np.clip(min(n // 20, n // (2 * len(pieces))), 1, constants.LONGEST_ORDER))
+def chosen_weights(pieces: list[np.ndarray], posts: list[list[np.ndarray]]) -> np.ndarray:
+    """An autoregression by BIC, or differences. `posts` has each post-change sample's pieces."""
+    longest = _longest_order(pieces)
+    if len(_lag_windows(pieces, longest)) < constants.FEWEST_ROWS:
+        return np.zeros(0)
+    weights, wanders = _cautious_weights(pieces, range(longest + 1))
+    if wanders:  # an autoregression of the steps, written in the levels, has weights that sum to 1
+        of_steps = _cautious_weights([np.diff(piece) for piece in pieces], range(longest))[0]
+        weights = np.r_[1, np.zeros(len(of_steps))] + np.diff(np.r_[0, of_steps, 0])
+    elif order := len(weights):
+        # A change of level leaves the weights alone, so its rows can sharpen them.
+        alike = [piece for post in posts if _same_dynamics(pieces, post, order) for piece in post]
+        if alike:
+            weights = _cautious_weights(pieces + alike, range(order, order + 1))[0]
+    # Steps with no noise between them can give weights whose predictions explode.
+    return np.ones(1) if (np.abs(np.roots(np.r_[1, -weights])) > 1.1).any() else weights
 
 
-def lag_windows(pieces: list[np.ndarray], order: int) -> np.ndarray:
-    """Each value with the `order` before it, about its recording's mean. None spans a join."""
-    found = [np.zeros((0, order + 1))]
-    stride = 1 + sum(len(piece) for piece in pieces) // (2 * constants.MOST_ROWS)
-    for piece in pieces:
-        if len(piece) > order:
-            windows = sliding_window_view(piece, order + 1)[::stride, ::-1]
-            windows = windows[~np.isnan(windows).any(axis=1)]
-            found += [windows - windows.mean(axis=0)] if len(windows) else []
-    return np.concatenate(found)
-
-
-class Regression(NamedTuple):
-    """Least squares of a value on those before it. `error` is that of the weights' sum."""
-
-    weights: np.ndarray
-    error: float
-    variance: float
-    bic: float
-
-
-def regress(windows: np.ndarray, order: int) -> Regression:
-    """Each row of `windows` is a value, followed by the ones before it, latest first."""
-    products, n = windows[:, : order + 1].T @ windows[:, : order + 1], len(windows)
-    inverse = np.linalg.pinv(products[1:, 1:], hermitian=True)
-    weights = inverse @ products[0, 1:]
-    variance = max(products[0, 0] - weights @ products[0, 1:], 1e-12 * products[0, 0], 1e-300) / n
-    error = np.sqrt(variance * max(inverse.sum(), 0))
-    return Regression(weights, error, variance, n * np.log(variance) + order * np.log(n))
-
-
-def same_dynamics(pieces: list[np.ndarray], others: list[np.ndarray], order: int) -> bool:
-    """Whether two samples agree, within two errors, on their persistence and their noise."""
-    windows = [lag_windows(sample, order) for sample in (pieces, others)]
-    if len(windows[1]) < 5 * order + 10:
-        return False
-    first, second = (regress(rows, order) for rows in windows)
-    persistence = (first.weights.sum() - second.weights.sum()) / (
-        np.hypot(first.error, second.error) + 1e-300
-    )
-    noise_error = np.sqrt(sum(4 / len(rows) for rows in windows))  # with room for heavy tails
-    return bool(
-        abs(persistence) < 2 and abs(np.log(first.variance / second.variance)) < 2 * noise_error
-    )
-
-
-def cautious_weights(pieces: list[np.ndarray], orders: range) -> tuple[np.ndarray, bool]:
-    """The weights of the order with the best BIC, and whether the column may be a random walk."""
-    windows = lag_windows(pieces, orders[-1])
-    weights, error, *_ = min((regress(windows, order) for order in orders), key=lambda fit: fit.bic)
-    if not len(weights):
-        return weights, False
-    # Least squares understates persistence by this much for each mean that was taken out.
-    bias = (len(pieces) + (len(pieces) + 2) * weights.sum()) / len(windows)
-    persistence = weights.sum() + bias
-    wanders = persistence > constants.PERSISTENT and 1 - persistence < constants.WANDERING * error
-    weights[0] += np.clip(bias + constants.CAUTION * error, 0, max(0.99 - weights.sum(), 0))
-    return weights, bool(wanders)
-
-
-def differencing_weights(pieces: list[np.ndarray], longest: int) -> np.ndarray:
-    """Weights that sum to 1: an autoregression of the column's steps, written in its levels."""
-    step_weights = cautious_weights([np.diff(piece) for piece in pieces], range(longest))[0]
-    return np.r_[1, np.zeros(len(step_weights))] + np.diff(np.r_[0, step_weights, 0])
+def given_weights(pieces: list[np.ndarray], order: int | str, block: int) -> np.ndarray:
+    """An autoregression of the caller's order, or for "auto" of the best one above 0."""
+    longest = _longest_order(pieces) if isinstance(order, str) else order
+    if len(_lag_windows(pieces, longest)) < 5 * longest + 10:
+        raise ValueError(
+            f"an autoregression of order {longest} needs at least {(6 * longest + 10) * block} "
+            "consecutive, complete pre-change rows; record more, or lower the order"
+        )
+    return _cautious_weights(pieces, range(1 if order == "auto" else longest, longest + 1))[0]
 
 
 def without_spikes(values: np.ndarray) -> np.ndarray:
@@ -98,14 +55,69 @@ def without_spikes(values: np.ndarray) -> np.ndarray:
     return np.where((gaps > 4 * max(usual, steps)) & (usual > 0), np.nan, values)
 
 
-def reach(pieces: list[np.ndarray], raw: list[np.ndarray], weights: np.ndarray) -> float:
+def reach(pieces: list[np.ndarray], weights: np.ndarray) -> float:
     """A surprise larger than any in training but spikes, and than its noise would soon bring."""
-
-    def surprises(values: list[np.ndarray]) -> np.ndarray:
-        usable = [piece for piece in values if len(piece) > len(weights)]
-        return np.abs(np.concatenate([np.convolve(p, np.r_[1, -weights], "valid") for p in usable]))
-
+    surprises = np.abs(_lag_windows(pieces, len(weights)) @ np.r_[1, -weights])
     # Gaussian noise has these quantiles at 1.28 and 2.33 deviations. Heavier tails reach further.
-    common, rare = np.quantile(surprises(raw), [0.8, 0.98]) / [1.28, 2.33]
+    common, rare = np.quantile(surprises, [0.8, 0.98]) / [1.28, 2.33]
     heaviness = max(rare / max(common, rare / 2, 1e-300), 1)
-    return float(max(1.3 * np.nanmax(surprises(pieces)), constants.REACH * rare * heaviness**2))
+    return float(max(1.3 * surprises.max(), constants.REACH * rare * heaviness**2))
+
+
+def _longest_order(pieces: list[np.ndarray]) -> int:
+    """The highest order worth trying, which leaves at least half of the rows usable."""
+    n = sum(len(piece) for piece in pieces)
+    return int(np.clip(min(n // 20, n // (2 * len(pieces))), 1, constants.LONGEST_ORDER))
+
+
+def _lag_windows(pieces: list[np.ndarray], order: int) -> np.ndarray:
+    """A row for each value and the `order` before it, about their recording's mean."""
+    found = [np.zeros((0, order + 1))]
+    stride = 1 + sum(len(piece) for piece in pieces) // (2 * constants.MOST_ROWS)
+    for piece in pieces:
+        if len(piece) > order:
+            windows = sliding_window_view(piece, order + 1)[::stride, ::-1]
+            windows = windows[~np.isnan(windows).any(axis=1)]
+            found += [windows - windows.mean(axis=0)] if len(windows) else []
+    return np.concatenate(found)
+
+
+class _Regression(NamedTuple):
+    """Least squares of a value on those before it. `error` is that of the weights' sum."""
+
+    weights: np.ndarray
+    error: float
+    bic: float
+
+
+def _regress(windows: np.ndarray, order: int) -> _Regression:
+    """Each row of `windows` is a value, followed by the ones before it, latest first."""
+    products, n = windows[:, : order + 1].T @ windows[:, : order + 1], len(windows)
+    inverse = np.linalg.pinv(products[1:, 1:], hermitian=True)
+    weights = inverse @ products[0, 1:]
+    variance = max(products[0, 0] - weights @ products[0, 1:], 1e-12 * products[0, 0], 1e-300) / n
+    error = np.sqrt(variance * max(inverse.sum(), 0))
+    return _Regression(weights, error, n * np.log(variance) + (order + 1) * np.log(n))
+
+
+def _same_dynamics(pieces: list[np.ndarray], others: list[np.ndarray], order: int) -> bool:
+    """Whether BIC prefers one autoregression for both samples, with one variance, to one each."""
+    first, second = _lag_windows(pieces, order), _lag_windows(others, order)
+    if len(second) < constants.FEWEST_ROWS * order:
+        return False
+    together = _regress(np.r_[first, second], order).bic
+    return together < _regress(first, order).bic + _regress(second, order).bic
+
+
+def _cautious_weights(pieces: list[np.ndarray], orders: range) -> tuple[np.ndarray, bool]:
+    """The weights of the order with the best BIC, and whether the column may be a random walk."""
+    windows = _lag_windows(pieces, orders[-1])
+    weights, error, _ = min((_regress(windows, order) for order in orders), key=lambda fit: fit.bic)
+    if not len(weights):
+        return weights, False
+    # Least squares understates persistence by this much for each mean that was taken out.
+    bias = (len(pieces) + (len(pieces) + 2) * weights.sum()) / len(windows)
+    persistence = weights.sum() + bias
+    wanders = persistence > constants.PERSISTENT and 1 - persistence < constants.WANDERING * error
+    weights[0] += np.clip(bias + constants.CAUTION * error, 0, max(0.99 - weights.sum(), 0))
+    return weights, bool(wanders)

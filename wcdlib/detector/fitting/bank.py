@@ -1,91 +1,50 @@
-"""Choosing what to watch in which column, and sharing out the false alarms among the watches."""
+"""Choosing what to watch in which column, when there is no sample of the change."""
 
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
-from wcdlib.detector import constants
-from wcdlib.detector.fitting.level_watches import (
-    LevelPlan,
-    level_channel,
-    plan_levels,
-    running_spans,
-)
+from wcdlib.detector.constants import FEWEST_ROWS, GROSS, GUARDED, LEVEL_SHARE
+from wcdlib.detector.fitting.level_watches import Fence, fence_column, level_channel, running_spans
 from wcdlib.detector.fitting.threshold import Task
 from wcdlib.detector.fitting.views import distinct_columns
 from wcdlib.detector.fitting.watches import fit_channels, plan_column, plan_relations
 from wcdlib.detector.inputs.sample import Sample, tamed
+from wcdlib.detector.inputs.wishes import SIDES
 from wcdlib.detector.model import DERIVED, FILTERED, LEVEL, QUICK, UNEXPECTED, Bank, Lesson
 from wcdlib.detector.monitoring.filters import Filter
 
 
-def plan_guards(lesson: Lesson, used: Filter) -> list[LevelPlan]:
-    """For each sample, a fence on every column that it moves, on the side that it moves to."""
-    plans = []
-    for k, (_, post) in enumerate(lesson.posts):
-        for c, wanders in enumerate(_wandering(lesson, used)):
-            before, after = lesson.pre.column(c), post.column(c)
-            if min(len(before), len(after)) < constants.FEWEST_ROWS:
-                continue
-            x, y = tamed(before.rows), tamed(after.rows)
-            if abs(move := y.mean() - x.mean()) > x.std() * constants.GUARDED:
-                # Only a gross move counts, since the sample says what a smaller one looks like.
-                gross = {int(np.sign(move)): 1.25 * np.ptp(x)}
-                for plan in plan_levels(LEVEL, c, before, gross, wanders):
-                    plans.append(replace(plan, fences=plan.fences[:1], guards=k))
-    return plans
-
-
 def fit_bank(
-    lesson: Lesson,
-    used: Filter,
-    unexpected: Sample,
-    guards: list[LevelPlan],
-    task: Task,
-    arl: float,
+    lesson: Lesson, used: Filter, stages: dict[int, Sample], task: Task, guarded: bool
 ) -> Bank:
-    """`unexpected` is the pre-change sample less any cycles of the calendar.
+    """`stages` has the pre-change sample as the LEVEL, UNEXPECTED and FILTERED blocks hold it.
 
-    `task` is for all the watches on filtered rows, and `arl` for all the level watches.
+    `task` is for all the watches on filtered rows. Scenarios are `guarded` by level watches.
     """
-    filtered = used.apply_to_sample(unexpected)
-    pre, width, wandering = lesson.pre, len(used.centre), _wandering(lesson, used)
-    plans, fenced, related = [], [], []
+    pre, filtered, width = stages[LEVEL], stages[FILTERED], len(used.centre)
+    # A given order never differences, so its weights only come near to a sum of 1.
+    wandering = used.gains < 0.1 if lesson.options.autoregression else used.differenced
+    plans, fences, related = [], [], []
 
-    # 1. Each column on its own: what is left after the filter, and its level.
-    repeated = _repeated_columns(filtered)
+    # 1. Each column on its own: its level, and what is left after the filter.
+    distinct, unfiltered = _distinct(filtered), {LEVEL: pre, UNEXPECTED: stages[UNEXPECTED]}
     for c in sorted({c for change in lesson.changes for c in change.columns}):
         asked = [change for change in lesson.changes if c in change.columns]
-        values, levels = filtered.column(c), pre.column(c)
+        rounding = 1e-9 * np.nanmax(np.abs(pre.rows[:, c]), initial=0)
         sides = {
-            side: min(sizes) / 2
-            for side, kind in ((1, "up"), (-1, "down"))
+            side: max(min(sizes) / 2, rounding)
+            for kind, side in SIDES.items()
             if (sizes := [change.size or 0 for change in asked if kind in change.kinds])
         }
-        if len(levels) >= constants.FEWEST_ROWS and sides:
-            found = plan_levels(LEVEL, c, levels, sides, wandering[c])
-            left = unexpected.column(c)
-            if len(left) >= constants.FEWEST_ROWS and not np.array_equal(left.rows, levels.rows):
-                found += plan_levels(UNEXPECTED, c, left, sides, False) * (not wandering[c])
-            # On independent rows nothing hides a smaller move, so the shortest run is enough.
-            most = len(sides) if used.idle and len(found) == 1 and not lesson.several else None
-            fenced += [replace(plan, fences=plan.fences[:most]) for plan in found]
-        if len(values) < constants.FEWEST_ROWS:
-            continue
+        is_filtered = used.block > 1 or used.periods[c] or used.orders[c]
+        fences += fence_column(c, stages if is_filtered else unfiltered, sides, wandering[c])
+        values, rate = filtered.column(c), c in lesson.timing.counters
         # Where the filter predicts a column exactly, only rounding is left.
-        if np.ptp(values.rows) <= 1e-12 * np.abs(levels.rows).max():
-            exact = {
-                side: max(size, 1e-9 * np.abs(levels.rows).max()) for side, size in sides.items()
-            }
-            fenced += plan_levels(FILTERED, c, values, exact, False) * bool(np.ptp(levels.rows))
-        elif c not in repeated or any(change.size for change in asked):
-            # A large jump lasts only a few rows, and in each scores no more than a small one.
-            if used.differenced[c]:
-                jumps = plan_levels(FILTERED, c, values, sides, False)
-                fenced += [replace(plan, fences=plan.fences[: len(sides)]) for plan in jumps]
-            rate = c in lesson.timing.counters  # its noise depends on how often it is read
-            own = plan_column(c, values, asked, used.gains[c])
-            plans += [replace(plan, only_shifts=rate) for plan in own]
+        varies = len(values) >= FEWEST_ROWS and np.ptp(values.rows) > rounding / 1_000
+        if varies and (c in distinct or any(change.size for change in asked)):
+            plans += plan_column(c, values, asked, used.gains[c], only_shifts=rate)
             related += [c] * any("relation" in change.kinds and not rate for change in asked)
 
     # 2. The levels of columns that move together, of which a filter would hide a shift.
@@ -96,26 +55,37 @@ def fit_bank(
 
     # 3. The filtered columns that predict each other, and the row as a whole.
     relations, more = plan_relations(filtered, columns, first)
-    channels = fit_channels(plans + more, task)
+    channels, spans = fit_channels(plans + more, task), np.zeros((width, 2))
 
-    fenced = [plan for plan in fenced + guards if plan.fences]
-    count = sum(len(plan.fences) for plan in fenced)
-    channels += [level_channel(plan, width, replace(task, arl=arl), count) for plan in fenced]
-    spans = np.zeros((width, 2))
-    for plan in fenced:
-        if plan.block == QUICK:
-            spans[plan.column] = running_spans(len(plan.values))
+    # 4. The level watches share what is set aside for them.
+    for k, (_, post) in enumerate(lesson.posts if guarded else []):
+        fences += [replace(each, guards=k) for each in _guards(pre, post, wandering)]
+    task = replace(task, arl=lesson.options.arl / LEVEL_SHARE * len(fences))
+    for (block, c, _), alike in groupby(fences, lambda f: (f.block, f.column, f.guards)):
+        channels.append(level_channel(list(alike), width, task, len(fences)))
+        if block == QUICK:
+            spans[c] = running_spans(len(pre.column(c)))
     return Bank(channels, spans, relations, among_levels)
 
 
-def _wandering(lesson: Lesson, used: Filter) -> np.ndarray:
-    """A given order never differences, so its weights only come near to a sum of 1."""
-    return used.gains < 0.1 if lesson.options.autoregression else used.differenced
+def _guards(pre: Sample, post: Sample, wandering: np.ndarray) -> list[Fence]:
+    """A far fence on every column that the sample moves, on the side that it moves to."""
+    fences = []
+    for c, wanders in enumerate(wandering):
+        x, y = pre.column(c).rows, post.column(c).rows
+        if min(len(x), len(y)) < FEWEST_ROWS:
+            continue
+        x, y = tamed(x), tamed(y)
+        if abs(move := y.mean() - x.mean()) > GUARDED * x.std():
+            # Only a gross move counts, since the sample says what a smaller one looks like.
+            found = fence_column(c, {LEVEL: pre}, {int(np.sign(move)): GROSS * np.ptp(x)}, wanders)
+            fences += [next(alike) for _, alike in groupby(found, lambda each: each.block)]
+    return fences
 
 
-def _repeated_columns(filtered: Sample) -> set[int]:
+def _distinct(filtered: Sample) -> set[int]:
     """A column that repeats another would only take a share of the false alarms allowed."""
     rows = filtered.complete().rows
-    if len(rows) < constants.FEWEST_ROWS:
-        return set()
-    return set(np.flatnonzero(np.ptp(rows, axis=0)).tolist()) - set(distinct_columns(rows))
+    if len(rows) < FEWEST_ROWS:
+        return set(range(rows.shape[1]))
+    return {*distinct_columns(rows), *np.flatnonzero(np.ptp(rows, axis=0) == 0)}

@@ -17,14 +17,26 @@ def listed(names: list[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def against_the_promise(model: Model, lesson: Lesson, pre: Sample) -> list[str]:
+def named(model: Model, chosen: np.ndarray) -> str:
+    """The columns at which `chosen`, of shape (width,), is not 0."""
+    return listed([model.column_names[c] for c in np.flatnonzero(chosen)])
+
+
+def nothing_to_watch(lesson: Lesson) -> ValueError:
+    cause = f"pre is constant, or its {len(lesson.pre):,} rows are too few for the change to show"
+    if all(change.kinds == ("relation",) for change in lesson.changes):
+        cause = "no column of pre depends on the others"
+    advice = "record more data" if lesson.options.automatic_radius else "pass a smaller radius"
+    return ValueError(f"nothing can be watched: {cause}; {advice}, or pass a post-change sample")
+
+
+def against_the_promise(model: Model, lesson: Lesson, filtered: Sample) -> list[str]:
     """Signs that false alarms will come sooner than promised, or that a change will be missed."""
     found: list[str] = []
-    unraised = not (lesson.options.may_raise_threshold or model.filter.order)
-    if unraised and autocorrelated_columns(model.filter.apply_to_sample(pre)).any():
-        what = (
-            "pre-change sample is" if model.filter.idle else "filtered pre-change sample is still"
-        )
+    used = model.filter
+    unraised = not (lesson.options.may_raise_threshold or used.order)
+    if unraised and autocorrelated_columns(filtered).any():
+        what = "pre-change sample is" if used.idle else "filtered pre-change sample is still"
         message = Message(
             f"the {what} autocorrelated, but the guarantee assumes independence, so false alarms "
             "may come far sooner than promised; leave ",
@@ -40,15 +52,15 @@ def against_the_promise(model: Model, lesson: Lesson, pre: Sample) -> list[str]:
             f"({max(check.alarms for check in failed):,} in {len(lesson.pre):,} rows). It may "
             "hold a change, or more than one way of running"
         )
-    if lesson.changes and len(lesson.pre) < 200 and model.filter.differenced.any():
-        columns = listed([model.column_names[c] for c in np.flatnonzero(model.filter.differenced)])
+    if lesson.changes and len(lesson.pre) < 200 and used.differenced.any():
         found.append(
-            f"{len(lesson.pre)} rows are too few to tell whether {columns} has a level to return "
-            "to, so a step within its swings may be missed; a longer recording would tell"
+            f"{len(lesson.pre)} rows are too few to tell whether {named(model, used.differenced)} "
+            "has a level to return to, so a step within its swings may be missed; a longer "
+            "recording would tell"
         )
     for (name, _), scenario in zip(lesson.posts, model.scenarios, strict=True):
         if scenario.jump is not None:
-            columns = listed([model.column_names[c] for c in np.flatnonzero(scenario.jump)])
+            columns = named(model, scenario.jump)
             found.append(
                 f"{name} differs from pre only in the level of {columns}, which wanders, as it "
                 "would between any two stretches. So the detector watches for a sudden jump or a "

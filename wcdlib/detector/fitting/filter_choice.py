@@ -28,12 +28,13 @@ def learn_filter(pre: Sample, posts: list[Sample], options: Options) -> Filter:
     longest = LONGEST_ORDER if given in (None, "auto") else given
     weights, reaches = np.zeros((longest, len(found.centre))), np.zeros(len(found.centre))
     for c in np.flatnonzero(autocorrelated_columns(values) | bool(given)).tolist():
-        raw = [piece[:, 0] for piece in values.column(c).pieces()]
-        pieces = [ar.without_spikes(piece) for piece in raw]
-        others = [[ar.without_spikes(p[:, 0]) for p in each.column(c).pieces()] for each in after]
-        own = _given_order(pieces, given, found.block) if given else _chosen_order(pieces, others)
+        columns = [each.column(c).pieces() for each in (values, *after)]
+        pieces, *others = ([ar.without_spikes(x[:, 0]) for x in column] for column in columns)
+        if given:
+            own = ar.given_weights(pieces, given, found.block)
+        elif len(own := ar.chosen_weights(pieces, others)):
+            reaches[c] = ar.reach(pieces, own)
         weights[: len(own), c] = own
-        reaches[c] = ar.reach(pieces, raw, own) if len(own) and not given else 0
     order = np.flatnonzero(weights.any(axis=1)).max(initial=bool(given) - 1) + 1
     return replace(found, weights=weights[:order], reaches=reaches)
 
@@ -54,49 +55,20 @@ def _with_cycles(found: Filter, pre: Sample, given: int | None, longest: float) 
     return replace(found, periods=periods, swings=np.nan_to_num(high - low))
 
 
-def _chosen_order(pieces: list[np.ndarray], posts: list[list[np.ndarray]]) -> np.ndarray:
-    """An autoregression by BIC, or differences if the column wanders."""
-    longest = ar.longest_order(pieces)
-    if len(ar.lag_windows(pieces, longest)) < FEWEST_ROWS:
-        return np.zeros(0)
-    weights, wanders = ar.cautious_weights(pieces, range(longest + 1))
-    if wanders:
-        weights = ar.differencing_weights(pieces, longest)
-    elif order := len(weights):
-        # A change of level leaves the weights alone, so its rows can sharpen them.
-        alike = [p for post in posts if ar.same_dynamics(pieces, post, order) for p in post]
-        weights = (
-            ar.cautious_weights(pieces + alike, range(order, order + 1))[0] if alike else weights
-        )
-    # Steps with no noise between them can give weights whose predictions explode.
-    return np.ones(1) if (np.abs(np.roots(np.r_[1, -weights])) > 1.1).any() else weights
-
-
-def _given_order(pieces: list[np.ndarray], order: int | str, block: int) -> np.ndarray:
-    """An autoregression of the caller's order, or of the best one above 0."""
-    longest = ar.longest_order(pieces) if isinstance(order, str) else order
-    if len(ar.lag_windows(pieces, longest)) < 5 * longest + 10:
-        raise ValueError(
-            f"an autoregression of order {longest} needs at least {(6 * longest + 10) * block} "
-            "consecutive, complete pre-change rows; record more, or lower the order"
-        )
-    return ar.cautious_weights(pieces, range(1 if order == "auto" else longest, longest + 1))[0]
-
-
 def held_for(pre: Sample) -> int:
     """For how many rows a logger repeats each whole row, if enough readings remain."""
     fresh = np.flatnonzero((pre.rows[1:] != pre.rows[:-1]).any(axis=1))
     return int(np.quantile(np.diff(fresh), 0.1)) if len(fresh) > 5 * FEWEST_ROWS else 1
 
 
-def block_for(pre: Sample, used: Filter, post_rows: int, arl: float) -> int:
+def block_for(pre: Sample, posts: list[Sample], used: Filter, arl: float) -> int:
     """A block for signals that are sampled far faster than they move, or 0 if there is no room.
 
     An autoregression predicts such a signal so well that little but its quirks are left.
     """
     rows = pre.with_rows(pre.rows[:, used.remembering]).complete()
     # Enough blocks must remain to fit on, and to make up an ARL.
-    room = min(len(rows) / 150, post_rows / 30, arl / 50)
+    room = min(len(rows) / 150, min(map(len, posts)) / 30, arl / 50)
     # Neighbouring blocks are nearly independent once each spans twice the longest memory.
     block = int(min(2 * memory(rows, in_time=True).max(), room))
     return block if block >= 8 else 0  # with fewer, a raised threshold serves as well

@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from wcdlib.detector.monitoring.views import GaussianView
+from wcdlib.detector.inputs.sample import joint_fences
+from wcdlib.detector.monitoring.derived import GaussianView
 
 
 def fit_gaussian_view(pre: np.ndarray, post: np.ndarray) -> GaussianView:
-    """The log ratio of two Gaussians, whose differences are shrunk towards none."""
+    """The log ratio of two Gaussians, whose differences are shrunk towards none.
+
+    The samples are complete, of shapes (n, d) and (m, d).
+    """
     from sklearn.covariance import ledoit_wolf  # slow to load, and one column does without it
 
-    low, high = _fences(pre, post)
+    low, high = joint_fences(pre, post, 1.5)  # five deviations, so that no wild value steers it
     pre, post = pre.clip(low, high), post.clip(low, high)
     centre, shift = (pre.mean(0) + post.mean(0)) / 2, post.mean(0) - pre.mean(0)
     spread = np.concatenate([pre - pre.mean(0), post - post.mean(0)])
@@ -33,14 +37,6 @@ def fit_gaussian_view(pre: np.ndarray, post: np.ndarray) -> GaussianView:
     raw = GaussianView(low, high, centre, linear, quadratic, 0.0)
     middle, unit = raw(pre).mean(), raw(np.concatenate([pre, post])).std() or 1.0
     return GaussianView(low, high, centre, linear / unit, quadratic / unit, float(-middle / unit))
-
-
-def _fences(pre: np.ndarray, post: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Limits about five deviations out, so that one wild value cannot steer the view."""
-    lower, upper = np.quantile(pre, [0.1, 0.9], axis=0), np.quantile(post, [0.1, 0.9], axis=0)
-    reach = 1.5 * np.maximum(np.ptp(lower, axis=0), np.ptp(upper, axis=0))
-    reach = np.where(reach > 0, reach, np.ptp(np.concatenate([pre, post]), axis=0))
-    return np.minimum(lower[0], upper[0]) - reach, np.maximum(lower[1], upper[1]) + reach
 
 
 def _covariance_change(z0: np.ndarray, z1: np.ndarray) -> np.ndarray:

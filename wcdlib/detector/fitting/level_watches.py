@@ -8,40 +8,36 @@ distance from the training values is what an adversary must pay to lift the rati
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage
 
 from wcdlib.detector import constants
+from wcdlib.detector.constants import LEVEL_RUNS
 from wcdlib.detector.fitting.dependence import memory
-from wcdlib.detector.fitting.threshold import Task
+from wcdlib.detector.fitting.threshold import Task, prove
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.model import FILTERED, LEVEL, QUICK, SLOW, UNEXPECTED, Channel, Watch
-from wcdlib.detector.monitoring.sheet import less_running_mean
 from wcdlib.support.checks import as_radii
 
-NAMES = {LEVEL: "level", QUICK: "jump", SLOW: "drift", UNEXPECTED: "calendar", FILTERED: "pattern"}
+NAMES = {LEVEL: "level", QUICK: "jump", SLOW: "drift", UNEXPECTED: "calendar", FILTERED: "filter"}
+Sides = dict[int, float]  # the least move that matters: under 1 for a rise, and under -1 for a fall
 
 
 @dataclass(frozen=True)
 class Fence:
-    """`run` more rows must lie past `place` than short of it. `side` is 1 for up, -1 for down.
+    """`run` more rows must lie past `place` than short of it, on this `side`.
 
-    The score rises evenly over `margin`, which is centred on the place.
+    It reads one `block` of a `column`, which took these `values` in training. The score rises
+    evenly over `margin`, which is centred on the place.
     """
-
-    side: int
-    run: int
-    place: float
-    margin: float
-
-
-@dataclass(frozen=True)
-class LevelPlan:
-    """Fences on one column of the sheet, which took these `values` in training."""
 
     block: int
     column: int
     values: np.ndarray
-    fences: list[Fence]
+    side: int
+    run: int
+    place: float
+    margin: float
     guards: int = -1
 
 
@@ -50,55 +46,60 @@ def running_spans(rows: int) -> tuple[float, float]:
     return float(np.clip(rows / constants.STRETCHES, 4, 32)), float(rows)
 
 
-def plan_levels(
-    block: int, column: int, levels: Sample, sides: dict[int, float], wanders: bool
-) -> list[LevelPlan]:
-    """The fences for one column's complete values. `sides` has the least move for each side.
+def fence_column(c: int, stages: dict[int, Sample], sides: Sides, wanders: bool) -> list[Fence]:
+    """Fences on column c at each stage that alters it: its level, less the calendar, filtered.
 
-    A column that wanders would pass any fixed fence in the end, so it is measured from its own
-    running means.
+    `stages` has the pre-change sample as each of those blocks of the sheet holds it.
     """
-    if not wanders:
-        fences = _fences(levels, sides, constants.LEVEL_RUNS)
-        return [LevelPlan(block, column, levels.rows[:, 0], fences)]
-    spans, pieces = running_spans(len(levels)), levels.pieces()
-    quick, slow = (
-        levels.with_rows(np.concatenate([less_running_mean(p[:, 0], span) for p in pieces]))
-        for span in spans
-    )
+    fences, previous = [], np.zeros(0)
+    for block, sample in stages.items():
+        values = sample.column(c)
+        if len(values) >= constants.FEWEST_ROWS and not np.array_equal(values.rows, previous):
+            if block == FILTERED or not wanders:
+                fences += _fence(block, c, values, sides, LEVEL_RUNS)
+            elif block == LEVEL:
+                fences += _fence_wandering(c, values, sides)
+        previous = values.rows
+    return fences
+
+
+def _fence_wandering(c: int, levels: Sample, sides: Sides) -> list[Fence]:
+    """It would pass any fixed fence in the end, so it is measured from its own running means."""
+    spans, pieces = running_spans(len(levels)), [pd.Series(p[:, 0]) for p in levels.pieces()]
+
+    def less_running_mean(span: float) -> Sample:
+        left = [x - x.ewm(alpha=1 / span, adjust=False).mean().shift() for x in pieces]
+        return levels.with_rows(np.nan_to_num(np.concatenate(left)))
+
+    quick, slow = map(less_running_mean, spans)
     # The sample holds only one slow swing, so ask how far a random walk like it would go.
     lag = max(min(len(levels) // constants.STRETCHES, 20, len(max(pieces, key=len)) // 2), 1)
-    moves = np.concatenate([piece[lag:, 0] - piece[:-lag, 0] for piece in pieces])
+    moves = np.concatenate([piece.diff(lag)[lag:] for piece in pieces])
     walk = constants.WALK * moves.std() * np.sqrt(spans[1] / lag / 2)
     trend = moves.mean() / lag * spans[1]
     far = {side: max(least, walk + max(side * trend, 0)) for side, least in sides.items()}
     # Jumps both ways in training double the quick range, which would hide even a gross jump.
-    jumps = [
-        replace(fence, place=min(fence.place, max(1.25 * np.ptp(levels.rows), sides[fence.side])))
-        for fence in _fences(quick, sides, constants.LEVEL_RUNS[:2])
-    ]
-    return [
-        LevelPlan(QUICK, column, quick.rows[:, 0], jumps),
-        LevelPlan(SLOW, column, slow.rows[:, 0], _fences(slow, far, constants.LEVEL_RUNS[2:], 0)),
-    ]
+    gross = constants.GROSS * np.ptp(levels.rows)
+    jumps = _fence(QUICK, c, quick, sides, LEVEL_RUNS[:2])
+    jumps = [replace(each, place=min(each.place, max(gross, sides[each.side]))) for each in jumps]
+    return jumps + _fence(SLOW, c, slow, far, LEVEL_RUNS[2:])
 
 
-def _fences(
-    levels: Sample, sides: dict[int, float], runs: tuple[int, ...], centre: float | None = None
-) -> list[Fence]:
+def _fence(block: int, c: int, values: Sample, sides: Sides, runs: tuple[int, ...]) -> list[Fence]:
     """For each side and run: past every running median in training, by a share of their range."""
-    x, found = levels.rows[:, 0], []
-    independent = len(x) / memory(levels, in_time=True)[0]
+    x, independent = values.rows[:, 0], len(values) / memory(values, in_time=True)[0]
     least, most = constants.LEVEL_MARGIN
     share = min(least + 2 / np.sqrt(independent), most)  # a short sample understates the range
     resolution = np.diff(np.unique(x)).min(initial=np.ptp(x))
     edges = {side: _edge_reach(side * x) for side in sides}
-    middle = np.median(x) if centre is None else centre
+    middle = 0 if block == SLOW else np.median(x)
+    found: list[Fence] = []
     for run in runs:
         # With memory, one wild shock echoes for some rows.
         run = max(run, 5) if independent < len(x) / 2 else run
         window = 2 * run - 1
-        if run > max(runs[0], 5) and window > len(x) / 8:
+        # Longer runs are for a move that memory or a running mean hides, and need room to learn.
+        if found and ((independent == len(x) and block != QUICK) or window > len(x) / 8):
             break
         medians = ndimage.median_filter(x, window, mode="mirror")
         spread = max(np.ptp(medians), np.ptp(x) / np.sqrt(window))
@@ -106,50 +107,49 @@ def _fences(
             reach = min(spread, max(edges[side], resolution / least))
             margin = max(share * reach, 1e-9 * np.abs(x).max(), 1e-100)
             place = max(np.max(side * medians) + margin, side * middle + smallest)
-            found.append(Fence(side, run, place, margin))
+            found.append(Fence(block, c, x, side, run, place, margin))
     return found
 
 
 def _edge_reach(x: np.ndarray) -> float:
     """A top that was visited often is known well, as a machine's running current is."""
     top_tenth = np.quantile(x, 0.9)
-    visits = max(np.count_nonzero(np.diff(x >= top_tenth)) / 2, 1)
+    visits = np.count_nonzero(np.diff(x >= top_tenth)) / 2
+    if visits < constants.FEWEST_ROWS:
+        return float(np.ptp(x))
     deciles, few_visits = constants.SHARP_EDGE
-    return float(
-        np.ptp(x) if visits < 10 else max(deciles, few_visits / visits) * (x.max() - top_tenth)
-    )
+    return float(max(deciles, few_visits / visits) * (x.max() - top_tenth))
 
 
-def level_channel(plan: LevelPlan, width: int, task: Task, count: int) -> Channel:
-    """The plan's watches, which are among `count` that share `task`."""
-    options = task.options
-    threshold = float(options.threshold if options.tuning == "given" else np.log(task.arl * count))
-    given = 0.0 if options.automatic_radius else as_radii(options.radius)[0]
+def level_channel(fences: list[Fence], width: int, task: Task, count: int) -> Channel:
+    """Watches for fences that read the same values. Each of `count` in all has this `task`."""
+    threshold = prove(task, None)[0]
+    given = 0.0 if task.options.automatic_radius else as_radii(task.options.radius)[0]
     ramps = []
-    for fence in plan.fences:
-        step = threshold / (fence.run - 0.01)  # so that rounding cannot cost a row
-        low, high, x = np.exp(-step), np.exp(step), fence.side * plan.values
+    for each in fences:
+        step = threshold / (each.run - 0.01)  # so that rounding cannot cost a row
+        low, high, x = np.exp(-step), np.exp(step), each.side * each.values
         # Few training values may lie past `foot`, or no ball would be left.
         foot = np.quantile(x, 1 - 0.5 / (1 + high), method="higher")
         # Among many short samples, some are unluckily narrow.
-        start = max(foot, fence.place + fence.margin * (4 * np.log(count) / len(x) - 1 / 4))
-        end = max(start + fence.margin / 2, foot + 2 * given * (1 + high))
+        start = max(foot, each.place + each.margin * (4 * np.log(count) / len(x) - 1 / 4))
+        end = max(start + each.margin / 2, foot + 2 * given * (1 + high))
         # A ratio that rose straight from the foot would lie above this one, and has one slope.
         mean_ratio = np.interp(x, [foot, end], [low, high]).mean()
         r1 = float((1 - mean_ratio) * (end - foot) / (high - low))
-        ramps.append((fence.side * np.array([start, end]), step, r1))
+        ramps.append((each.side * np.array([start, end]), step, r1))
     knots, watches = np.unique([ends for ends, *_ in ramps]), []
-    for fence, (ends, step, r1) in zip(plan.fences, ramps, strict=True):
+    for each, (ends, step, r1) in zip(fences, ramps, strict=True):
         watch = Watch(
-            column=plan.column,
-            change="up" if fence.side > 0 else "down",
-            detail=f"{NAMES[plan.block]}, {fence.run} rows",
-            scores=np.interp(fence.side * knots, fence.side * ends, [-step, step]),
+            column=each.column,
+            change="up" if each.side > 0 else "down",
+            detail=f"{NAMES[each.block]}, {each.run} rows",
+            scores=np.interp(each.side * knots, each.side * ends, [-step, step]),
             radius=(r1, 0.0),
             threshold=threshold,
             bound=float(np.exp(min(threshold, 700))),
-            delay=fence.run,
-            guards=plan.guards,
+            delay=each.run,
+            guards=each.guards,
         )
         watches.append(watch)
-    return Channel(plan.block * width + plan.column, knots, watches)
+    return Channel(each.block * width + each.column, knots, watches)

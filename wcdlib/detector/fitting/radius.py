@@ -9,9 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcdlib.detector.constants import SAMPLE_RULE
+from wcdlib.detector.constants import IN_TIME, LEARNING_MARGIN, MADE_UP_RULE, SAMPLE_RULE, WANDERS
+from wcdlib.detector.fitting import dependence
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
-from wcdlib.lfd import OverlapError
+from wcdlib.detector.fitting.threshold import Task
+from wcdlib.detector.inputs.sample import Sample
+from wcdlib.detector.model import Check
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,46 @@ class Rule:
         return float(chance + (self.optimism * deviation + self.unseen * top) / rows)
 
 
+def wanted_radii(
+    laws: list[ScaledLaws], pre: Sample, task: Task, watches: int = 0
+) -> list[tuple[float, Check]]:
+    """r1 for each pair of laws, with the memory and wander that it allows for.
+
+    `pre` is the one column that they were built on. Made-up laws are among so many `watches`.
+    """
+    scaled = pre.with_rows(np.column_stack([each.scale(pre.rows[:, 0]) for each in laws]))
+    # Memory matters over the rows that a false alarm takes to climb: few, for a large change.
+    climb = np.inf if watches else 3 + 32 * (laws[0].deviation(laws[0].pre) / laws[0].distance) ** 2
+    memories = dependence.memory(scaled, task.in_time, horizon=climb).tolist()
+    wanders = (WANDERS[watches > 0] * dependence.wander(scaled, task.in_time)).tolist()
+    found = []
+    for each, memory, wander in zip(laws, memories, wanders, strict=True):
+        worth = len(pre) / memory if task.options.allows_for_memory else len(pre)
+        rules = _made_up_rules(each, len(pre), task, watches) if watches else [sample_rule(task)]
+        r1 = max(rule.radius(each, worth) for rule in rules) + wander
+        found.append((r1, Check(memory, wander)))
+    return found
+
+
+def sample_rule(task: Task) -> Rule:
+    """A time series gets a wider margin, and a learner, who will correct it, a narrower one."""
+    rule = Rule()
+    if task.in_time:
+        return Rule(rule.errors * IN_TIME[0], rule.optimism * IN_TIME[0])
+    return Rule(rule.errors * LEARNING_MARGIN) if task.options.learn else rule
+
+
+def _made_up_rules(laws: ScaledLaws, rows: int, task: Task, watches: int) -> list[Rule]:
+    # A bank is only as quiet as its unluckiest watch, so the margin grows with their number.
+    (errors, optimism, unseen), crowd = MADE_UP_RULE, np.log(max(watches / 12, 1))
+    # A short sample may have missed several values beyond it, on each side where a scale is high.
+    missed = (unseen + min(crowd, 3.5)) * min(np.sqrt(50 / rows), 1)
+    sides = laws.scale.values[[0, -1]].sum() / laws.grid[-1]
+    # A time series may wander too slowly for its sample to show, which a learner will find out.
+    unseen_wander = task.in_time * IN_TIME[1] * (LEARNING_MARGIN if task.options.learn else 1)
+    return [Rule(errors * crowd, optimism, missed * sides), Rule(unseen_wander, 0, 0)]
+
+
 def post_radius(laws: ScaledLaws, r1: float, rows: float = np.inf) -> float:
     """r2, for a post-change sample of this many rows.
 
@@ -44,27 +87,3 @@ def post_radius(laws: ScaledLaws, r1: float, rows: float = np.inf) -> float:
     error = 0.1 * laws.deviation(laws.post) / np.sqrt(rows)
     least = r1 if laws.scale.apart else 0.05 * r1
     return float(min(max(error, least), (laws.distance - r1) / 4))
-
-
-def refuse_no_spread(x: np.ndarray) -> None:
-    if np.ptp(x, axis=0).max() == 0:
-        cause = "has one observation" if len(x) == 1 else "is constant"
-        raise ValueError(
-            f"the pre-change sample {cause}, so no radius can be estimated from it; "
-            "record more data, or pass a radius"
-        )
-
-
-def too_close(distance: float, n: int) -> OverlapError:
-    smaller = (
-        f", or an explicit radius below {distance / 2:.3g} (r1 + r2 < {distance:.3g}), "
-        "whose promise covers fewer laws"
-        if distance
-        else "; they are identical, so no radius would work"
-    )
-    return OverlapError(
-        f"the samples are too close to promise anything: their Wasserstein distance is "
-        f"{distance:.4g}, within the sampling error of {n} pre-change observations. More data "
-        f"would help (four times as much halves that error), as would a measurement that the "
-        f"change moves further{smaller}"
-    )

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from wcdlib.detector.constants import CURVATURE, TOP
-from wcdlib.detector.inputs.sample import fences
+from wcdlib.detector.inputs.sample import joint_fences
 from wcdlib.dual_score import direction_of_change
 
 
@@ -41,7 +41,10 @@ class Scale:
 
 
 def share_among(knots: np.ndarray, x: np.ndarray, mass: np.ndarray | None = None) -> np.ndarray:
-    """Split each value's mass between the two knots around it, so that its mean stays put."""
+    """Split each value's mass between the two knots around it, so that its mean stays put.
+
+    `mass` has the shape of x, and is equal by default. The result has that of the sorted `knots`.
+    """
     mass = np.full(len(x), 1 / len(x)) if mass is None else mass
     place = np.interp(x, knots, np.arange(len(knots)))
     below = np.minimum(place.astype(int), len(knots) - 2)
@@ -51,8 +54,7 @@ def share_among(knots: np.ndarray, x: np.ndarray, mass: np.ndarray | None = None
 
 def learn_scale(x: np.ndarray, y: np.ndarray, rising: bool = False) -> Scale:
     """The scale for two samples on the line. `rising` says that high values speak for y."""
-    (low_x, high_x), (low_y, high_y) = fences(x), fences(y)
-    x, y = (sample.clip(min(low_x, low_y), max(high_x, high_y)) for sample in (x, y))
+    x, y = x.clip(*(limits := joint_fences(x, y))), y.clip(*limits)
     knots, ranks = _knots(x, y)
     for side in (1, -1):
         if np.quantile(side * x, 0.98) < np.quantile(side * y, 0.02):
@@ -92,8 +94,7 @@ def _average_of_models(
     """The log ratio at the knots, averaged over logistic regressions by the evidence for each."""
     before, after = len(x) * share_among(knots, x), len(y) * share_among(knots, y)
     mass = (before / len(x) + after / len(y)) / 2
-    (low_x, high_x), (low_y, high_y) = fences(x, reach=1), fences(y, reach=1)
-    raw = knots.clip(min(low_x, low_y), max(high_x, high_y))
+    raw = knots.clip(*joint_fences(x, y, reach=1))
     raw = raw - mass @ raw
     raw /= np.sqrt(mass @ raw**2)
     bumps = _bumps(raw, 0.5)

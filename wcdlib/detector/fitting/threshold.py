@@ -1,6 +1,7 @@
 """From a score to a threshold: prove one, raise it for memory, and check it by a replay."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,15 @@ class Task:
     arl: float
     in_time: bool
     states: int = 0
+
+
+def set_threshold(
+    task: Task, game: Game | None, scores: Sample, check: Check, tuned: float | None = None
+) -> dict[str, Any]:
+    """A `Cusum`'s threshold, bound and check, from its game and its pre-change `scores`."""
+    threshold, bound = prove(task, game, tuned)
+    threshold, check = settle(scores, threshold, check, task)
+    return {"threshold": threshold, "bound": bound, "check": check}
 
 
 def prove(task: Task, game: Game | None, given: float | None = None) -> tuple[float, float]:

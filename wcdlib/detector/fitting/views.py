@@ -1,4 +1,4 @@
-"""Reducing several columns to a low-dimensional view, in which Wasserstein balls are useful.
+"""Learning derived columns: a low-dimensional view, in which balls are useful, and relations.
 
 A view flatters the rows that it learned from. So the balls are centred on values that it gives to
 stretches of rows that were held out.
@@ -7,45 +7,40 @@ stretches of rows that were held out.
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from wcdlib.detector.constants import FEWEST_ROWS, MOST_ROWS
 from wcdlib.detector.fitting.gaussian_view import fit_gaussian_view
-from wcdlib.detector.inputs.sample import Sample
-from wcdlib.detector.monitoring.views import EstimatorView, GaussianView, View, named
+from wcdlib.detector.inputs.sample import Sample, fences
+from wcdlib.detector.monitoring.derived import EstimatorView, GaussianView, Relations, View
 
 
 def reduce_columns(
     pre: Sample, post: Sample, choice: Any, names: list[str] | None
 ) -> tuple[np.ndarray, View | None, Sample, Sample]:
     """The columns in use, the view of them, and the two samples that centre the balls."""
-    everything = np.arange(pre.rows.shape[1])
+    columns = np.arange(pre.rows.shape[1])
     if choice is None or choice is False:
-        return everything, None, pre, post
-    if not isinstance(choice, str):
-        _refuse_few_rows(pre, post)
-        return everything, *_learn_with_estimator(pre, post, choice, names)
-    columns = distinct_columns(np.concatenate([pre.rows, post.rows]))
-    pre, post = pre.with_rows(pre.rows[:, columns]), post.with_rows(post.rows[:, columns])
-    if len(columns) == 1:
         return columns, None, pre, post
-    x, y = pre.rows, post.rows
-    if len(x) == len(y) and np.array_equal(x[np.lexsort(x.T)], y[np.lexsort(y.T)]):
-        # These are refused next, as identical samples of one column are.
-        return columns, None, pre.with_rows(x[:, 0]), post.with_rows(y[:, 0])
-    _refuse_few_rows(pre, post)
-    return columns, *_cross_fit(pre, post)
-
-
-def _refuse_few_rows(pre: Sample, post: Sample) -> None:
+    if isinstance(choice, str):
+        columns = distinct_columns(np.concatenate([pre.rows, post.rows]))
+        x, y = pre.rows[:, columns], post.rows[:, columns]
+        # Identical samples are refused next, as they are for one column.
+        same = len(x) == len(y) and np.array_equal(x[np.lexsort(x.T)], y[np.lexsort(y.T)])
+        if len(columns) == 1 or same:
+            return columns, None, pre.with_rows(x[:, 0]), post.with_rows(y[:, 0])
     if min(len(pre), len(post)) < FEWEST_ROWS:
         raise ValueError(
             f"learning a view needs at least {FEWEST_ROWS} complete rows a side, not "
             f"{len(pre)} and {len(post)}; record more, or pass view=None with a radius"
         )
+    if isinstance(choice, str):
+        return columns, *_cross_fit(pre.with_rows(x), post.with_rows(y))
+    return columns, *_learn_with_estimator(pre, post, EstimatorView(clone(choice), names))
 
 
 def distinct_columns(rows: np.ndarray) -> np.ndarray:
-    """The columns that vary and do not repeat an earlier one, in any unit."""
+    """Of complete rows, the columns that vary and do not repeat an earlier one in any unit."""
     varying = np.flatnonzero(np.ptp(rows, axis=0) > 0)
     if len(varying) < 2:
         return varying if len(varying) else np.zeros(1, int)
@@ -69,24 +64,27 @@ def _cross_fit(pre: Sample, post: Sample) -> tuple[View, Sample, Sample]:
 
 
 def _learn_with_estimator(
-    pre: Sample, post: Sample, estimator: Any, names: list[str] | None
+    pre: Sample, post: Sample, view: EstimatorView
 ) -> tuple[View, Sample, Sample]:
     """Fit on half of each sample and hold out the rest, since two fits need not share a scale."""
-    pre_first, post_first = (np.arange(len(each)) < len(each) / 2 for each in (pre, post))
-    rows = np.concatenate([pre.rows[pre_first], post.rows[post_first]])
-    labels = np.repeat([0, 1], [pre_first.sum(), post_first.sum()])
-    model = _seeded(estimator)
-    model.fit(named(rows, names), labels)
-    view, x, y = EstimatorView(model, names), pre.only(~pre_first), post.only(~post_first)
+    for part in (view.estimator, *view.estimator.get_params().values()):
+        if getattr(part, "random_state", 0) is None:  # or the same data would not give the same fit
+            part.random_state = 0
+    n, m = (len(pre) + 1) // 2, (len(post) + 1) // 2
+    view.estimator.fit(view.named(np.r_[pre.rows[:n], post.rows[:m]]), np.repeat([0, 1], [n, m]))
+    x, y = pre.only(slice(n, None)), post.only(slice(m, None))
     return view, x.with_rows(view(x.rows)), y.with_rows(view(y.rows))
 
 
-def _seeded(estimator: Any) -> Any:
-    """A copy in which every estimator and splitter that lacked a seed has one."""
-    from sklearn.base import clone  # slow to load, and the default view does without it
-
-    model = clone(estimator)
-    for part in (model, *model.get_params().values()):
-        if getattr(part, "random_state", 0) is None:
-            part.random_state = 0
-    return model
+def fit_relations(rows: np.ndarray, columns: np.ndarray) -> Relations:
+    """`rows`, of shape (n, len(columns)), holds the complete values of just those columns."""
+    tame = rows.clip(*(limits := fences(rows)))
+    # A wild value would hide every correlation of its column.
+    ordinary = (tame == rows).all(axis=1)
+    tame = tame[ordinary] if ordinary.mean() > 0.9 else tame
+    unit = np.where(tame.std(axis=0) > 0, tame.std(axis=0), 1.0)
+    standard = (tame - tame.mean(axis=0)) / unit
+    # The ridge keeps columns that all but repeat each other from dividing by zero.
+    correlation = standard.T @ standard / len(tame) + 1e-4 * np.eye(len(columns))
+    precision = np.linalg.inv(correlation) / np.outer(unit, unit)
+    return Relations(*limits, tame.mean(axis=0), columns, precision)

@@ -43,13 +43,9 @@ def match_columns(data: Any, name: str, names: list[str] | None, width: int) -> 
 def one_observation(x: Any, names: list[str] | None, width: int) -> np.ndarray:
     """What `update` was given, as a single row."""
     if isinstance(x := as_pandas(x), Mapping | pd.Series):
-        keys, values = [str(key) for key in x.keys()], [value for _, value in x.items()]  # noqa: SIM118
-        by_name = names is not None and any(isinstance(key, str) for key in x.keys())  # noqa: SIM118
-        x = (
-            [values[i] for i in _places(keys, names or [], "the observation")]
-            if by_name
-            else values
-        )
+        keys, x = [key for key, _ in x.items()], [value for _, value in x.items()]
+        if names and any(isinstance(key, str) for key in keys):
+            x = [x[place] for place in _places(list(map(str, keys)), names, "the observation")]
     elif isinstance(x, pd.DataFrame):
         x = match_columns(x, "the observation", names, width)
     rows = as_rows(x, "the observation")

@@ -48,9 +48,6 @@ class Options:
                 "learn=True fits again as the record grows, so a threshold cannot be tuned on a "
                 'fixed law or sample; pass threshold="auto", "log" or a number'
             )
-        self._check_filter()
-
-    def _check_filter(self) -> None:
         block = 1 if self.block is None else as_count(self.block, "block")
         if block > 1 and self.arl < 2 * block:
             raise ValueError(
@@ -82,10 +79,6 @@ class Options:
     def may_raise_threshold(self) -> bool:
         """Only the default threshold is raised for memory or after the replay."""
         return self.tuning == "proven" and self.allows_for_memory
-
-    @property
-    def proves_threshold(self) -> bool:
-        return self.tuning in ("proven", "log") and self.method == "dual"
 
     @property
     def chooses_block(self) -> bool:

@@ -131,11 +131,20 @@ def _is_sorted(sample: Sample) -> bool:
 
 
 def fences(values: np.ndarray, reach: float = WILD) -> tuple[Any, Any]:
-    """Limits for each column that only a wild value passes, `reach` central ranges out."""
+    """Limits for each column that only a wild value passes, `reach` central ranges out.
+
+    `values` has shape (n,) or (n, width), and each limit is a number or has shape (width,).
+    """
     quantile = np.nanquantile if np.isnan(values).any() else np.quantile
     least, low, high, most = quantile(values, [0, 0.1, 0.9, 1], axis=0)
     room = reach * np.where(high > low, high - low, most - least)
     return low - room, high + room
+
+
+def joint_fences(x: np.ndarray, y: np.ndarray, reach: float = WILD) -> tuple[Any, Any]:
+    """The outer of the two samples' fences."""
+    lows, highs = zip(fences(x, reach), fences(y, reach), strict=True)
+    return np.minimum(*lows), np.maximum(*highs)
 
 
 def tamed(values: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from wcdlib.detector.inputs.columns import shown_names
 from wcdlib.support.checks import as_positive
 from wcdlib.support.text import find_name
 
+SIDES = {"up": 1, "down": -1}
 KINDS = ("up", "down", "wider", "narrower", "shape", "relation")
 WORDS = {
     "any": KINDS,

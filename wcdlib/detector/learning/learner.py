@@ -9,13 +9,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from wcdlib.detector.constants import CLEAR, GROWTH, LEVEL_RUNS, MOST_ROWS, SETTLE
-from wcdlib.detector.findings.runs import still_alarming
 from wcdlib.detector.fitting.steps import fit_model
 from wcdlib.detector.learning.moves import latest_moves, take_out_drift
 from wcdlib.detector.learning.record import LEVELS, Record
 from wcdlib.detector.model import SLOW, Lesson, Model
 from wcdlib.detector.monitoring.filters import BLOCK_COUNT, BLOCK_SUM, TICK
-from wcdlib.detector.monitoring.sheet import GAIN, MEANS, SHIFT, Sheet, State
+from wcdlib.detector.monitoring.sheet import GAIN, MEANS, SHIFT, Sheet, State, prepare
 
 
 @dataclass
@@ -170,13 +169,18 @@ class Learner:
     def _warmed(self, model: Model, cusums: np.ndarray, tracks: np.ndarray) -> State:
         """The state after reading the rows since the last join, with these climbs and shifts."""
         rows, state = self.record.since_join(), State.fresh(model)
-        sheet = Sheet(model, len(rows))
-        sheet.fill(rows.rows, rows.clock)
-        prepare, *arguments = sheet.steps(state, len(rows))[0]
-        prepare(*arguments)
+        (sheet := Sheet(model, len(rows))).fill(rows.rows, rows.clock)
+        prepare(sheet.cells, state.tracks, model.filter.settings, state.past)
         state.past[:, [TICK, BLOCK_SUM, BLOCK_COUNT]] = 0  # a block is drawn after the choice too
         state.cusums[:], state.tracks[:, [GAIN, SHIFT]] = cusums, tracks[:, [GAIN, SHIFT]]
         return state
+
+
+def still_alarming(alarms: np.ndarray, start: int, rows: int, block: int) -> bool:
+    """Whether a run of alarms, which began at `start`, is not yet long overdue at row `rows`."""
+    intervals = np.diff(alarms, prepend=start - 1)
+    overdue = max(4 * intervals.mean(), 1.5 * intervals.max(), 10 * block)
+    return bool(rows - 1 - alarms[-1] <= overdue)
 
 
 def _span(model: Model) -> int:
@@ -195,7 +199,7 @@ def carry_climbs(old: Model, new: Model, cusums: np.ndarray) -> np.ndarray:
     """The new CUSUMs' state. Each goes on with the climb of the old one for the same change.
 
     The proof follows the risk (exp(statistic) - 1) / (exp(threshold) - 1), which must not rise.
-    Nor does the statistic, when its threshold does.
+    Nor does the statistic, when its threshold does. `cusums` is the old `State.cusums`.
     """
     carried, places = np.zeros((2, len(new.cusums))), {key: k for k, key in enumerate(old.keys)}
     for k, key in enumerate(new.keys):

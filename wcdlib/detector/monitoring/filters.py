@@ -25,7 +25,7 @@ class Filter:
        Weights that sum to 1 difference the column.
 
     Steps 2 and 3 remember a value as at most `swings` and `reaches` from what they expected, or in
-    full where these are 0. A wild reading then leaves no echo, and a real jump shows for longer.
+    full where these are 0. A wild reading then leaves little echo, and a real jump shows longer.
     `sparse` is 1 for a column that reports on few of the rows, whose past is its own readings.
     `mends_gaps` is false for detectors saved in format 1, which keep their way with missing rows.
     """
@@ -99,7 +99,7 @@ class Filter:
         return state
 
     def apply(self, rows: np.ndarray, state: np.ndarray) -> np.ndarray:
-        """Each row's filtered value, or NaN if it has none. `state` moves on past the rows."""
+        """Each row's filtered value, or NaN if it has none. `state`, from `no_past`, moves on."""
         if self.idle:
             return rows
         values = np.array(rows, float, order="C")

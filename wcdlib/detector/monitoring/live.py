@@ -113,7 +113,7 @@ class Live:
             self._steps = [bound(*step) for step in sheet.steps(run.state, 1)]
             self._levels, self._alarms = sheet.levels[0], sheet.alarms
             self._cells = self._levels.data  # this indexes faster than an array does
-            self._names = run.model.alarm_names()
+            self._names = run.model.alarm_names
             self._plain = not (len(run.model.timing.counters) or run.model.timing.cycles)
         return self._sheet
 

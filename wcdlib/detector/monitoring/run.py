@@ -8,7 +8,7 @@ import numpy as np
 from wcdlib.detector.inputs.clock import LOCAL, PASSED
 from wcdlib.detector.learning.learner import Learner
 from wcdlib.detector.model import Model, Scenario, Watch
-from wcdlib.detector.monitoring.sheet import Sheet, State
+from wcdlib.detector.monitoring.sheet import MEANS, Sheet, State
 from wcdlib.doubts.times import LONG_GAP
 from wcdlib.support.compiling import compiled
 
@@ -45,7 +45,8 @@ class Run:
         return np.flatnonzero((steps[1:] > LONG_GAP * usual) & (usual > 0))
 
     def cross_gap(self) -> None:
-        self.state.forget_rows(self.model)
+        """Start the filter and the running means afresh. The climbs go on."""
+        self.state.past[:], self.state.tracks[:, MEANS:] = self.model.filter.no_past(), np.nan
         if self.learner:
             self.learner.record.mark_join()
 
@@ -63,21 +64,18 @@ class Run:
             while start < end:
                 learner = self.learner
                 sheet = sheet if sheet.model is self.model else Sheet(self.model, most)
-                size = min(most, end - start, learner.record.room if learner else most)
+                stop = min(start + most, start + learner.record.room if learner else end, end)
                 before = self.state.copy() if learner else self.state  # only a learner goes back
-                rows = slice(start, start + size)
-                sheet.fill(levels[rows], clock[rows])
-                count = sheet.run(self.state, size, add_up) or 0
-                if learner and count and not learner.alarms and sheet.alarms[0, 0] + 1 < size:
+                alarms = sheet.run(self.state, levels[start:stop], clock[start:stop], add_up)
+                if learner and len(alarms) and not learner.alarms:
                     # A first alarm moves the learner's next review, so go back and stop there.
-                    size, self.state = sheet.alarms[0, 0] + 1, before
-                    sheet.fill(levels[rows], clock[rows])
-                    count = sheet.run(self.state, size)
-                yield start, sheet.scores[:size], sheet.alarms[:count]
+                    stop, self.state = start + alarms[0, 0] + 1, before
+                    alarms = sheet.run(self.state, levels[start:stop], clock[start:stop], add_up)
+                yield start, sheet.scores[: stop - start], alarms
                 if learner:
-                    learner.keep(sheet.levels[:size], clock[rows][:size], sheet.alarms[:count])
+                    learner.keep(sheet.levels[: stop - start], clock[start:stop], alarms)
                     self.review()
-                start += size
+                start = stop
             self.cross_gap()
 
 
@@ -99,6 +97,7 @@ class Alarms:
 
 
 def raise_alarms(run: Run, levels: np.ndarray, clock: np.ndarray, gaps: np.ndarray) -> Alarms:
+    """Run over `levels`, of shape (n, width), starting the filters afresh at each of the `gaps`."""
     first, model = run.model, None
     known = len(first.scenarios)
     paths = np.zeros((len(levels), known + bool(first.watches)))
@@ -106,8 +105,7 @@ def raise_alarms(run: Run, levels: np.ndarray, clock: np.ndarray, gaps: np.ndarr
     adopted: list[int] = []
     for start, statistics, alarms in run.chunks(levels, clock, gaps):
         if run.model is not model:
-            model, called = run.model, run.model.alarm_names()
-            seen = known + len(model.watches)
+            model, seen = run.model, known + len(run.model.watches)
             inverses = np.r_[np.zeros(known), 1 / model.thresholds[known:seen]]
             # A learner's thresholds move, so its statistics are shown against the first ones.
             scaled = first.thresholds[:known] / model.thresholds[:known]
@@ -124,7 +122,7 @@ def raise_alarms(run: Run, levels: np.ndarray, clock: np.ndarray, gaps: np.ndarr
             climbs = alarms[:, 2] + model.filter.block - 2
             found.append(np.column_stack([positions, (positions - climbs).clip(0)]))
             cusums += [model.cusums[k] for k in alarms[:, 1]]
-            names += [called[k] for k in alarms[:, 1]]
+            names += [model.alarm_names[k] for k in alarms[:, 1]]
         if run.learner and run.learner.adoptions > len(adopted):
             adopted.append(start)
     positions, starts = np.concatenate(found).T

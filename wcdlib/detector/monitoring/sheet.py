@@ -3,21 +3,17 @@
 `detect`, `update` and `llr` all use them, on a sheet of many rows or of one.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from wcdlib.cusum import advance
 from wcdlib.detector.model import DERIVED, EXPECTED, LEVEL, QUICK, UNEXPECTED, Model, Scenario
-from wcdlib.detector.monitoring.filters import Filter, run_filter
-from wcdlib.detector.monitoring.relations import run_relations
-from wcdlib.detector.monitoring.views import GaussianView, run_view
+from wcdlib.detector.monitoring.derived import GaussianView, Step
+from wcdlib.detector.monitoring.filters import run_filter
 from wcdlib.dual_score import LineScore
 from wcdlib.support.compiling import compiled
 
-Step = tuple[Any, ...]  # a function and its arguments
 # The places in a column's row of `State.tracks`. The last two each begin a pair: quick and slow.
 GAIN, SHIFT, SPANS, MEANS = 0, 1, 2, 4
 
@@ -42,10 +38,6 @@ class State:
         tracks[:, GAIN], tracks[:, SHIFT], tracks[:, SPANS:MEANS] = 1, 0, model.bank.spans
         return cls(np.zeros((2, len(model.cusums))), model.filter.no_past(), tracks)
 
-    def forget_rows(self, model: Model) -> None:
-        """Start the filter and the running means afresh. The climbs go on."""
-        self.past[:], self.tracks[:, MEANS:] = model.filter.no_past(), np.nan
-
     def copy(self) -> "State":
         return State(self.cusums.copy(), self.past.copy(), self.tracks.copy())
 
@@ -54,13 +46,11 @@ class Sheet:
     """Room for `size` rows under one model."""
 
     def __init__(self, model: Model, size: int) -> None:
-        self.model, width, bank = model, model.width, model.bank
-        self.relations = [(bank.level_relations, LEVEL * width), (bank.relations, 0)]
-        self.first_view = DERIVED * width + sum(r.width for r, _ in self.relations if r)
+        self.model, width = model, model.width
+        self.first_view = DERIVED * width + sum(each.width for each, _ in model.bank.derived)
         self.cells = np.zeros((size, self.first_view + len(model.scenarios)))
-        self.levels, self.expected = (
-            self.cells[:, block * width : (block + 1) * width] for block in (LEVEL, EXPECTED)
-        )
+        self.levels = self.cells[:, LEVEL * width : (LEVEL + 1) * width]
+        self.expected = self.cells[:, EXPECTED * width : (EXPECTED + 1) * width]
         self.scores = np.empty((size, len(model.cusums)))
         self.alarms = np.empty((size, 3), np.int64)
         self.lookup = self._tabulate()
@@ -75,32 +65,30 @@ class Sheet:
         model, cells, scores = self.model, self.cells[:rows], self.scores[:rows]
         steps: list[Step] = [(prepare, cells, state.tracks, model.filter.settings, state.past)]
         out = DERIVED * model.width
-        for relations, first in self.relations:
-            if relations:
-                columns, scratch = first + relations.columns, np.empty(len(relations.columns))
-                steps.append((run_relations, cells, columns, relations.table, scratch, cells, out))
-                out += relations.width
-        for k, scenario in enumerate(model.scenarios, start=self.first_view):
-            columns, scratch = scenario.columns, np.empty(len(scenario.columns))
-            if not _is_on_the_line(scenario):
-                steps.append((_scorer(scenario), cells, cells[:, k]))
-            elif isinstance(view := scenario.view, GaussianView):
-                steps.append((run_view, cells, columns, view.table, scratch, cells, k))
-        last = (cells, *self.lookup, scores)
-        totals = (model.thresholds, state.cusums, self.alarms)
-        return [*steps, (finish, *last, *totals) if add_up else (look_up, *last)]
+        for relations, block in model.bank.derived:
+            steps.append(relations.step(cells, block * model.width + relations.columns, out))
+            out += relations.width
+        for k, scenario in enumerate(model.scenarios, start=out):
+            if not _is_compiled(scenario):
+                steps.append((_score_slowly, scenario, cells, cells[:, k]))
+            elif isinstance(scenario.view, GaussianView):
+                steps.append(scenario.view.step(cells, scenario.columns, k))
+        totals = model.thresholds if add_up else np.zeros(0), state.cusums, self.alarms
+        return [*steps, (look_up, cells, *self.lookup, scores, *totals)]
 
-    def run(self, state: State, rows: int, add_up: bool = True) -> Any:
-        return [function(*arguments) for function, *arguments in self.steps(state, rows, add_up)][
-            -1
-        ]
+    def run(self, state: State, levels: np.ndarray, clock: np.ndarray, add_up: bool) -> np.ndarray:
+        """Read these rows, and return their alarms as `cusum.advance` lists them."""
+        self.fill(levels, clock)
+        for function, *arguments in self.steps(state, len(levels), add_up):
+            count = function(*arguments)
+        return self.alarms[:count]
 
     def _tabulate(self) -> tuple[np.ndarray, np.ndarray]:
         """Every channel's knots and scores in one array, and where to find each, for `look_up`."""
         channels = []
         for k, scenario in enumerate(self.model.scenarios):
             score, source = scenario.score, self.first_view + k
-            if _is_on_the_line(scenario) and isinstance(score, LineScore):
+            if _is_compiled(scenario) and isinstance(score, LineScore):
                 source = source if scenario.view else scenario.columns[0]
                 channels.append((source, score.knots, [score.ratios], True))
             else:  # the sheet holds the score itself, and no float's log is beyond these ends
@@ -119,27 +107,20 @@ class Sheet:
         return np.array(places, np.uint64), np.concatenate(tables)
 
 
-def _is_on_the_line(scenario: Scenario) -> bool:
+def _is_compiled(scenario: Scenario) -> bool:
     return isinstance(scenario.score, LineScore) and isinstance(scenario.view, GaussianView | None)
 
 
-def _scorer(scenario: Scenario) -> Callable[[np.ndarray, np.ndarray], None]:
+def _score_slowly(scenario: Scenario, cells: np.ndarray, out: np.ndarray) -> None:
     """The step for a view or a score that is not compiled."""
-
-    def score(cells: np.ndarray, out: np.ndarray) -> None:
-        rows = cells[:, scenario.columns]
-        whole, out[:] = ~np.isnan(rows).any(axis=1), np.nan
-        if whole.any():
-            out[whole] = scenario.score(
-                scenario.view(rows[whole]) if scenario.view else rows[whole]
-            )
-
-    return score
+    rows, out[:] = cells[:, scenario.columns], np.nan
+    if (whole := ~np.isnan(rows).any(axis=1)).any():
+        out[whole] = scenario.score(scenario.view(rows[whole]) if scenario.view else rows[whole])
 
 
 @compiled(_nrt=False)
 def prepare(cells: np.ndarray, tracks: np.ndarray, settings: np.ndarray, past: np.ndarray) -> None:
-    """From the levels, fill the sheet's other blocks."""
+    """From the levels in a sheet's `cells`, fill its other blocks. See `State` and `Filter`."""
     width = len(tracks)
     for t in range(len(cells)):
         for c in range(width):
@@ -155,8 +136,20 @@ def prepare(cells: np.ndarray, tracks: np.ndarray, settings: np.ndarray, past: n
 
 
 @compiled(fastmath={"contract"}, _nrt=False)
-def look_up(cells: np.ndarray, places: np.ndarray, table: np.ndarray, scores: np.ndarray) -> None:
-    """Interpolate every score, level beyond its knots. A missing value scores NaN."""
+def look_up(
+    cells: np.ndarray,
+    places: np.ndarray,
+    table: np.ndarray,
+    scores: np.ndarray,
+    thresholds: np.ndarray,
+    cusums: np.ndarray,
+    alarms: np.ndarray,
+) -> int:
+    """Interpolate every score, level beyond its knots. A missing value scores NaN.
+
+    `places` and `table` are from `Sheet._tabulate`, and `scores` has shape (n, CUSUMs).
+    Given thresholds, it goes on to `advance` the CUSUMs, since a call costs as much as a row does.
+    """
     one, few = np.uint64(1), np.uint64(64)  # unsigned indices spare a test for negative ones
     for t in range(len(cells)):
         first = np.uint64(0)
@@ -178,27 +171,4 @@ def look_up(cells: np.ndarray, places: np.ndarray, table: np.ndarray, scores: np
             if places[c, 4]:
                 scores[t, first] = np.log(scores[t, first])
             first += count
-
-
-@compiled(_nrt=False)
-def finish(
-    cells: np.ndarray,
-    places: np.ndarray,
-    table: np.ndarray,
-    scores: np.ndarray,
-    thresholds: np.ndarray,
-    cusums: np.ndarray,
-    alarms: np.ndarray,
-) -> int:
-    """Two steps in one call, since a call costs as much as a row does."""
-    look_up(cells, places, table, scores)
-    return advance(scores, thresholds, cusums, alarms)
-
-
-def less_running_mean(levels: np.ndarray, span: float) -> np.ndarray:
-    """What `prepare` writes in the quick block for one column, of shape (n,)."""
-    cells, plain = np.zeros((len(levels), DERIVED)), Filter.plain(1, np.zeros(1))
-    cells[:, LEVEL] = levels
-    tracks = np.array([[1, 0, span, span, np.nan, np.nan]])
-    prepare(cells, tracks, plain.settings, plain.no_past())
-    return cells[:, QUICK]
+    return advance(scores, thresholds, cusums, alarms) if len(thresholds) else 0

@@ -35,7 +35,7 @@ class Timing:
         return np.full((len(self.counters), 2), np.nan)
 
     def levels(self, rows: np.ndarray, clock: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """The rows with rates in place of counts. `last` moves on past them."""
+        """The rows with rates in place of counts. `last`, from `no_readings`, moves on."""
         if not len(self.counters):
             return rows
         rows, step, times = rows.copy(), self.step or 1.0, clock[:, PASSED]

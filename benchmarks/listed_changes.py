@@ -1,0 +1,74 @@
+"""Streams whose changes are known, to see whether `changes()` lists each once and nothing else."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wcdlib import RobustCusum
+from wcdlib.study.processes import PROCESSES, Draw, remembering
+
+from .hard_cases import CASES
+
+Spoil = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Story:
+    """After a quiet stretch, the first column passes through `stretches`, so many rows `apart`.
+
+    Each is a shift or a function of the quiet values, and should be listed as the one of `kinds`
+    beside it, within `leeway` rows. A sample of the first change is given if `with_sample`.
+    """
+
+    quiet: Draw
+    stretches: list[float | Spoil]
+    kinds: list[str]
+    leeway: int = 20
+    apart: int = 400
+    trained: int = 500
+    gradual: bool = False
+    with_sample: bool = False
+
+    def trial(self, seed: Any, learn: bool) -> bool:
+        rng, starts = np.random.default_rng(seed), self.apart * np.arange(1, len(self.kinds) + 1)
+        length = self.trained + starts[-1] + self.apart
+        pre, stream = np.split(self.quiet(length, rng).reshape(length, -1), [self.trained])
+        for start, spoil in zip(starts, self.stretches, strict=True):
+            values = stream[start : start + self.apart, 0]
+            values[:] = spoil(values) if callable(spoil) else values + spoil
+        post = self.quiet(self.trained, rng) + self.stretches[0] if self.with_sample else None
+        found = RobustCusum(learn=learn).fit(pre, post).detect(stream).changes()
+        found = found[found["kind"] != "spike"]
+        if self.gradual:  # a climb may be listed in several parts
+            found = found.drop_duplicates("kind")
+        if found["kind"].tolist() != self.kinds:
+            return False
+        return bool(np.abs(found["position"] - starts).max() <= self.leeway)
+
+
+def _beside(name: str) -> Draw:
+    return lambda n, rng: np.c_[rng.normal(size=n), PROCESSES[name].rows(n, rng)[:, -1]]
+
+
+def _ramp(height: float) -> Spoil:
+    return lambda x: x + np.linspace(0, height, len(x))
+
+
+NOISE, THERE_AND_BACK, ON_AND_OFF = remembering(0), ["up", "down"], CASES["on and off"]
+STORIES = {
+    "several steps": Story(NOISE, [5, 30, -20, 0], ["up", "up", "down", "up"], 1, 150),
+    "a slight rise": Story(NOISE, [0.6, 0], THERE_AND_BACK, 150),
+    "a rise under memory": Story(remembering(0.3), [1, 0], THERE_AND_BACK, 100),
+    "a rise under heavy tails": Story(lambda n, rng: rng.standard_t(2, n), [3, 0], THERE_AND_BACK),
+    "a jump in a walk": Story(CASES["random walk"].quiet, [30, 0], THERE_AND_BACK),
+    "a tripled spread": Story(NOISE, [lambda x: 3 * x, 0], ["wider", "narrower"]),
+    "beside a walk": Story(_beside("beside a random walk"), [5], ["up"], apart=2_000),
+    "beside a cycle": Story(_beside("working day of 120 rows"), [5], ["up"], apart=2_000),
+    "a ramp": Story(remembering(0.98), [_ramp(25)], ["up"], 150, gradual=True),
+    "a slow drift": Story(NOISE, [_ramp(1)], ["up"], 1_500, 5_000, gradual=True),
+    "a cycle doubles": Story(CASES["a cycle stops"].quiet, [lambda x: 2 * x], ["wider"], 30),
+    "on and off": Story(ON_AND_OFF.quiet, [ON_AND_OFF.change], ["up"], 100, trained=2_000),
+    "a known change, twice": Story(NOISE, [3, 0, 3], [*THERE_AND_BACK, "up"], with_sample=True),
+}
