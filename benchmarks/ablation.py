@@ -63,7 +63,7 @@ RULES: dict[str, tuple[str, Any]] = {
     "memory": ("fitting.dependence.memory", _for_each_column(1)),
     "wander": ("fitting.dependence.wander", _for_each_column(0)),
     "replay": ("fitting.threshold.cusum", lambda *_: (None, [])),
-    "margin for time series": ("constants.IN_TIME", (1.0, 0.0)),
+    "margin for time series": ("fitting.radius.IN_TIME", (1.0, 0.0)),
     "relations": ("fitting.bank.plan_relations", _relations_among(levels=True)),
     "relations among levels": ("fitting.bank.plan_relations", _relations_among(levels=False)),
     "unlearning a drift": ("learning.learner.take_out_drift", lambda *_: None),

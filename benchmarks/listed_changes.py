@@ -16,7 +16,7 @@ Spoil = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Story:
-    """After a quiet stretch, the first column passes through `stretches`, so many rows `apart`.
+    """From row `first` on, the first column passes through `stretches`, so many rows `apart`.
 
     Each is a shift or a function of the quiet values, and should be listed as the one of `kinds`
     beside it, within `leeway` rows. A sample of the first change is given if `with_sample`.
@@ -27,12 +27,14 @@ class Story:
     kinds: list[str]
     leeway: int = 20
     apart: int = 400
+    first: int = 300
     trained: int = 500
     gradual: bool = False
     with_sample: bool = False
 
     def trial(self, seed: Any, learn: bool) -> bool:
-        rng, starts = np.random.default_rng(seed), self.apart * np.arange(1, len(self.kinds) + 1)
+        rng = np.random.default_rng(seed)
+        starts = self.first + self.apart * np.arange(len(self.kinds))
         length = self.trained + starts[-1] + self.apart
         pre, stream = np.split(self.quiet(length, rng).reshape(length, -1), [self.trained])
         for start, spoil in zip(starts, self.stretches, strict=True):
@@ -66,8 +68,8 @@ STORIES = {
     "a tripled spread": Story(NOISE, [lambda x: 3 * x, 0], ["wider", "narrower"]),
     "beside a walk": Story(_beside("beside a random walk"), [5], ["up"], apart=2_000),
     "beside a cycle": Story(_beside("working day of 120 rows"), [5], ["up"], apart=2_000),
-    "a ramp": Story(remembering(0.98), [_ramp(25)], ["up"], 150, gradual=True),
-    "a slow drift": Story(NOISE, [_ramp(1)], ["up"], 1_500, 5_000, gradual=True),
+    "a ramp": Story(remembering(0.98), [_ramp(25)], ["up"], 150, 500, gradual=True),
+    "a slow drift": Story(NOISE, [_ramp(1.5)], ["up"], 5_000, 10_000, 0, gradual=True),
     "a cycle doubles": Story(CASES["a cycle stops"].quiet, [lambda x: 2 * x], ["wider"], 30),
     "on and off": Story(ON_AND_OFF.quiet, [ON_AND_OFF.change], ["up"], 100, trained=2_000),
     "a known change, twice": Story(NOISE, [3, 0, 3], [*THERE_AND_BACK, "up"], with_sample=True),

@@ -59,6 +59,16 @@ def test_the_detector_still_works_without_each_rule(rule, rng):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("rule", [r for r, (_, new) in ablation.RULES.items() if not callable(new)])
+def test_a_constant_is_replaced_where_it_is_read(rule, rng):
+    rows = np.c_[rng.normal(size=400).cumsum(), remembering(0.6)(400, rng)]
+    name, stand_in = ablation.RULES[rule]
+    with patch(f"wcdlib.detector.{name}", stand_in):
+        without = RobustCusum().fit(rows).radius_
+    assert without != RobustCusum().fit(rows).radius_
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_taking_a_rule_out_changes_the_detector():
     case, (name, stand_in) = ablation.CASES["on and off"], ablation.RULES["sharp edges"]
     with patch(f"wcdlib.detector.{name}", stand_in):
