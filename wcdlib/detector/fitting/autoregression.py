@@ -87,6 +87,7 @@ class _Regression(NamedTuple):
 
     weights: np.ndarray
     error: float
+    variance: float
     bic: float
 
 
@@ -97,22 +98,28 @@ def _regress(windows: np.ndarray, order: int) -> _Regression:
     weights = inverse @ products[0, 1:]
     variance = max(products[0, 0] - weights @ products[0, 1:], 1e-12 * products[0, 0], 1e-300) / n
     error = np.sqrt(variance * max(inverse.sum(), 0))
-    return _Regression(weights, error, n * np.log(variance) + (order + 1) * np.log(n))
+    return _Regression(weights, error, variance, n * np.log(variance) + order * np.log(n))
 
 
 def _same_dynamics(pieces: list[np.ndarray], others: list[np.ndarray], order: int) -> bool:
-    """Whether BIC prefers one autoregression for both samples, with one variance, to one each."""
-    first, second = _lag_windows(pieces, order), _lag_windows(others, order)
-    if len(second) < constants.FEWEST_ROWS * order:
+    """Whether two samples agree, within two errors, on their persistence and their noise.
+
+    BIC would not do: it charges for every weight, and so overlooks a change in their sum.
+    """
+    windows = [_lag_windows(sample, order) for sample in (pieces, others)]
+    if len(windows[1]) < 5 * order + 10:
         return False
-    together = _regress(np.r_[first, second], order).bic
-    return together < _regress(first, order).bic + _regress(second, order).bic
+    first, second = (_regress(rows, order) for rows in windows)
+    persistence = abs(first.weights.sum() - second.weights.sum())
+    noise = abs(np.log(first.variance / second.variance))
+    noise_error = np.sqrt(sum(4 / len(rows) for rows in windows))  # with room for heavy tails
+    return bool(persistence <= 2 * np.hypot(first.error, second.error) and noise < 2 * noise_error)
 
 
 def _cautious_weights(pieces: list[np.ndarray], orders: range) -> tuple[np.ndarray, bool]:
     """The weights of the order with the best BIC, and whether the column may be a random walk."""
     windows = _lag_windows(pieces, orders[-1])
-    weights, error, _ = min((_regress(windows, order) for order in orders), key=lambda fit: fit.bic)
+    weights, error, *_ = min((_regress(windows, k) for k in orders), key=lambda fit: fit.bic)
     if not len(weights):
         return weights, False
     # Least squares understates persistence by this much for each mean that was taken out.
