@@ -89,10 +89,12 @@ def _open_xls(data: bytes) -> Iterator[_Sheet]:
 def _open_ods(data: bytes) -> Iterator[_Sheet]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
+    def rows(name: str) -> Iterator[Iterable[object]]:
+        yield from book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+
     book = CalamineWorkbook.from_filelike(_edited(data))
     for about in book.sheets_metadata:
-        rows = book.get_sheet_by_name(about.name).to_python(skip_empty_area=False)
-        yield about.name, about.visible == SheetVisibleEnum.Visible, rows
+        yield about.name, about.visible == SheetVisibleEnum.Visible, rows(about.name)
 
 
 def _choose(table: Table, sheets: list[_Sheet]) -> tuple[str, list[list[str]]]:

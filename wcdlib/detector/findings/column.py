@@ -9,7 +9,7 @@ from scipy import ndimage
 from wcdlib.detector.constants import CLEAR, FEWEST_ROWS, SETTLE
 from wcdlib.detector.findings import segments
 from wcdlib.detector.inputs.clock import DAY
-from wcdlib.detector.inputs.sample import Sample, filled, tamed
+from wcdlib.detector.inputs.sample import Sample, filled, running_median, tamed
 from wcdlib.detector.model import Model
 
 LEVELS, SPREADS = ("up", "down"), ("wider", "narrower")
@@ -188,7 +188,7 @@ class Story:
         starts = [move.position for move in changes if move.column == self.column]
         opening = {start + near for start in starts for near in range(-2, 16)}
         # A few neighbours follow a cycle, where many would average it away.
-        medians = segments.running_median(self.levels, 7 if self.period else segments.NEIGHBOURS)
+        medians = running_median(self.levels, 7 if self.period else segments.NEIGHBOURS)
         found = segments.find_spikes(self.values, np.abs(self.levels - medians), self.known, memory)
         return [
             Move(position, self.column, "spike", medians[k], self.levels[k])

@@ -141,8 +141,8 @@ class Detection:
         lasting = [(move, k) for k, episode in enumerate(self._episodes) for move in episode.moves]
         memory = max(int(self._model.arl), 1_000)  # chance then breaks a record about once an ARL
         asides = [move for story in self._stories for move in story.stops(len(self.index))]
-        for story in self._stories:
-            asides += story.spikes(memory, [move for move, _ in lasting])
+        moves = [move for move, _ in lasting]
+        asides += [spike for story in self._stories for spike in story.spikes(memory, moves)]
         rows = [
             (m.position, self._column_names[m.column], m.kind, m.before, m.after, episode, m.back)
             for m, episode in lasting + [(move, None) for move in asides]

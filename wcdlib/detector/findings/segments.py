@@ -12,14 +12,10 @@ import pandas as pd
 from scipy import ndimage
 
 from wcdlib.detector.constants import CLEAR, RARE
+from wcdlib.detector.inputs.sample import running_median
 
 NEIGHBOURS = 31  # rows that show the level and the noise around a value
 MEDIAN_SIZE = 0.6745  # of a standard normal value
-
-
-def running_median(x: np.ndarray, width: int = 5) -> np.ndarray:
-    """It passes over wild values in under half of its width, and keeps a step where it is."""
-    return ndimage.median_filter(x, width, mode="mirror")
 
 
 def local_noise(x: np.ndarray) -> np.ndarray:
@@ -30,7 +26,7 @@ def local_noise(x: np.ndarray) -> np.ndarray:
 
 def without_wild(x: np.ndarray, known: int) -> np.ndarray:
     """No value strays further from its neighbours than the `known` normal ones, or noise, would."""
-    medians = running_median(x)
+    medians = running_median(x, 5)
     reach = np.maximum(np.quantile(np.abs(x - medians)[:known], 0.995), CLEAR * local_noise(x))
     return x.clip(medians - reach, medians + reach)
 

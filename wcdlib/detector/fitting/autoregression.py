@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 from wcdlib.detector import constants
+from wcdlib.detector.inputs.sample import running_median
 
 
 def chosen_weights(pieces: list[np.ndarray], posts: list[list[np.ndarray]]) -> np.ndarray:
@@ -48,8 +48,7 @@ def without_spikes(values: np.ndarray) -> np.ndarray:
     """
     if len(values) < 11:
         return values
-    medians = ndimage.median_filter(values, 11, mode="mirror")
-    gaps = np.abs(values - medians)
+    gaps = np.abs(values - running_median(values, 11))
     usual = np.quantile(gaps, 0.9)  # 1.6 deviations, so 4 of them are 6.5
     steps = np.quantile(np.abs(np.diff(values)), 0.9) / np.sqrt(2)
     return np.where((gaps > 4 * max(usual, steps)) & (usual > 0), np.nan, values)

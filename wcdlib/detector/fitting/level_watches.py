@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
 
 from wcdlib.detector import constants
 from wcdlib.detector.constants import LEVEL_RUNS
 from wcdlib.detector.fitting.dependence import memory
 from wcdlib.detector.fitting.threshold import Task, prove
-from wcdlib.detector.inputs.sample import Sample
+from wcdlib.detector.inputs.sample import Sample, running_median
 from wcdlib.detector.model import FILTERED, LEVEL, QUICK, SLOW, UNEXPECTED, Channel, Watch
 from wcdlib.support.checks import as_radii
 
@@ -101,7 +100,7 @@ def _fence(block: int, c: int, values: Sample, sides: Sides, runs: tuple[int, ..
         # Longer runs are for a move that memory or a running mean hides, and need room to learn.
         if found and ((independent == len(x) and block != QUICK) or window > len(x) / 8):
             break
-        medians = ndimage.median_filter(x, window, mode="mirror")
+        medians = running_median(x, window)
         spread = max(np.ptp(medians), np.ptp(x) / np.sqrt(window))
         for side, smallest in sides.items():
             reach = min(spread, max(edges[side], resolution / least))

@@ -76,6 +76,8 @@ def fit_scenarios(
 
 def _sides_moved(pre: Sample, post: Sample, used: Filter) -> np.ndarray:
     """For each wandering column whose level clearly differs in `post`, 1 or -1. For others, 0."""
+    if not used.differenced.any():
+        return np.zeros(len(used.centre))
     moves = np.nanmedian(post.rows, axis=0) - np.nanmedian(pre.rows, axis=0)
     clear = np.abs(moves) > 1.5 * np.nanstd(tamed(pre.rows), axis=0)
     return np.sign(moves) * (used.differenced & clear)

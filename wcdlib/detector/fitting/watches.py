@@ -91,6 +91,8 @@ def plan_relations(
     else:
         steady = dependence.memory(pre.with_rows(surprises), in_time=True) < 2
         wanted = [(k, LEVEL_TILTS) for k in np.flatnonzero(hidden & steady & (explained > closely))]
+    if not wanted:
+        return None, []
     matrix, plans = relations.precision, []
     slopes = *np.linalg.norm(matrix, axis=1) / np.diag(matrix), np.sqrt(np.linalg.norm(matrix, 2))
     for k, tilts in wanted:
@@ -98,7 +100,7 @@ def plan_relations(
         laws = {("relation", detail): column.tilted(tilt) for detail, tilt in tilts.items()}
         owner, source = int(columns[k]) if k >= 0 else -1, first + int(k) % relations.width
         plans.append(Plan(source, owner, pre.with_rows(derived[:, k]), laws, float(slopes[k])))
-    return relations if plans else None, plans
+    return relations, plans
 
 
 def _supported(plan: Plan, task: Task, watches: int) -> dict[Name, tuple[Any, Check]]:

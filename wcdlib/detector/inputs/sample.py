@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from wcdlib.detector.constants import FOLDS, WILD
 from wcdlib.detector.inputs.clock import PASSED, no_clock, read_clock
@@ -150,6 +151,11 @@ def joint_fences(x: np.ndarray, y: np.ndarray, reach: float = WILD) -> tuple[Any
 def tamed(values: np.ndarray) -> np.ndarray:
     """The values, with wild ones moved to the fences."""
     return values.clip(*fences(values))
+
+
+def running_median(x: np.ndarray, width: int) -> np.ndarray:
+    """It passes over wild values in under half of its width, and keeps a step where it is."""
+    return ndimage.median_filter(x, width, mode="mirror")
 
 
 def filled(values: np.ndarray) -> np.ndarray:

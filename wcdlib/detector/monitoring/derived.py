@@ -1,6 +1,7 @@
 """Columns that are derived from several others: a view of a known change, and relations."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,15 @@ class QuadraticForm:
 
     @property
     def width(self) -> int:
-        return 1 + len(self.centre) * isinstance(self, Relations)
+        return 1
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        return np.array(np.broadcast_arrays(self.low, self.high, self.centre, *self.terms))
 
     def step(self, cells: np.ndarray, columns: np.ndarray, first: int) -> Step:
         """The call that reads these columns of `cells`, and writes to those from `first` on."""
-        table = np.array(np.broadcast_arrays(self.low, self.high, self.centre, *self.terms))
-        return derive, cells, columns, table, np.empty(len(columns)), first, self.width > 1
+        return derive, cells, columns, self.table, np.empty(len(columns)), first, self.width > 1
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """From the columns that it reads, of shape (n, d), to shape (n, width)."""
@@ -71,6 +75,10 @@ class Relations(QuadraticForm):
     @property
     def terms(self) -> tuple[Any, ...]:
         return 0, 0, *self.precision
+
+    @property
+    def width(self) -> int:
+        return len(self.columns) + 1
 
 
 @compiled(fastmath={"reassoc", "contract"}, _nrt=False)
