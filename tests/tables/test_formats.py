@@ -120,7 +120,7 @@ def test_a_missing_engine_names_the_extra(tmp_path, monkeypatch, kind):
 
 def test_an_archive_of_several_files(tmp_path):
     write_zip(tmp_path / "both.zip", a=CSV, b=CSV)
-    with pytest.raises(ValueError, match="archive of 'a', 'b'"):
+    with pytest.raises(ValueError, match="archive of 'a' and 'b'"):
         read_table(tmp_path / "both.zip")
 
 

@@ -335,7 +335,7 @@ def test_workbook_rows_are_counted_as_shown(workbook):
 def test_choice_of_sheet(workbook):
     path = workbook(one=[["x"], [1], [2]], two=[["x"], [3], [4]])
     for sheet in (None, "three", 2, [0, 1]):
-        with pytest.raises(ValueError, match="'one', 'two'. Set sheet=... to one of them.$"):
+        with pytest.raises(ValueError, match="'one' and 'two'. Set sheet=... to one of them.$"):
             read_table(path, sheet=sheet)
     for sheet in (1, "Two"):
         assert read_table(path, sheet=sheet)["x"].tolist() == [3, 4]

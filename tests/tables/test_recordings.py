@@ -188,9 +188,9 @@ def test_every_other_label_is_a_scenario(save):
     ("extra", "options", "message"),
     [
         ({}, {}, "label_column="),
-        ({"a": ["p", "q"] * 15, "b": ["r", "s"] * 15}, {}, "'a', 'b'.*label_column="),
+        ({"a": ["p", "q"] * 15, "b": ["r", "s"] * 15}, {}, "'a' and 'b'.*label_column="),
         ({"label": HALVES}, {"label_column": "lable"}, "no column 'lable'"),
-        ({"label": ["walk", "run"] * 15}, {}, "'walk', 'run'.*pre_label="),
+        ({"label": ["walk", "run"] * 15}, {}, "'walk' and 'run'.*pre_label="),
         ({"label": ["ok", "normal"] * 15}, {}, "pre_label="),
         ({"label": HALVES}, {"pre_label": 2}, "no row is labelled 2"),
         ({"label": "ok"}, {}, "every row is labelled 'ok'"),

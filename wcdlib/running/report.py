@@ -12,9 +12,8 @@ from scipy.special import pdtrc
 
 from wcdlib.detector.estimator import RobustCusum
 from wcdlib.detector.findings.detection import Detection
-from wcdlib.detector.fitting.cautions import listed
 from wcdlib.support.messages import Message, Option, spelled
-from wcdlib.support.text import counted, printable
+from wcdlib.support.text import counted, in_words, printable
 from wcdlib.tables import Recordings
 
 MOST_LISTED = 20  # a screenful
@@ -82,10 +81,10 @@ class Report:
             counts = self.changes["kind"][self.changes["episode"].isna()].value_counts().to_dict()
             counts["brief alarm"] = self.changes["episode"].nunique()
             brief = [counted(count, noun) for noun, count in counts.items() if count]
-            text = f"No lasting change, only {listed(brief)}" if brief else "No change found"
+            text = f"No lasting change, only {in_words(brief)}" if brief else "No change found"
             text += "; only some kinds of change were watched for" if self.narrow else ""
             rows = [f"{self.unwatched_rows:,} rows"] if self.unwatched_rows > self.rows / 10 else []
-            missed = listed([*self.unwatched, *rows])
+            missed = in_words([*self.unwatched, *rows])
             were = "was" if len(self.unwatched) == 1 and not rows else "were"
             text += f"; {missed} {were} not watched" if missed else ""
         return text + ("; but see the doubts below" if self.grave else "")
@@ -97,7 +96,7 @@ class Report:
             "Doubts": self.grave,
             "What changed": list(self._list_of_changes()),
             "How far to trust it": list(self._trust()),
-            "Searched": [f"{counted(self.rows, 'row')} of {self.name}: {listed(self.names, 6)}."],
+            "Searched": [f"{counted(self.rows, 'row')} of {self.name}: {in_words(self.names, 6)}."],
             "Small matters": self.small,
         }
         return {title: list(map(self.say, texts)) for title, texts in found.items() if texts}

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from ast import literal_eval
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from string import Formatter
 
 from wcdlib.support.messages import Message, Option
@@ -45,10 +45,17 @@ def refusal(fact: object, advice: str) -> ValueError:
     return ValueError(advised(fact, advice))
 
 
+def in_words(names: Sequence[str], most: int = 4) -> str:
+    """`a, b and c`, or `a, b, c and 49 more`."""
+    shown = [printable(name) for name in names]
+    if len(shown) > most:
+        shown = [*shown[: most - 1], f"{len(shown) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
 def listed(names: Iterable[object]) -> str:
-    """Quote names for a message, at most 12 of them."""
-    quoted = [repr(name) for name in names]
-    return ", ".join(quoted[:12]) + (f" and {len(quoted) - 12} more" if len(quoted) > 12 else "")
+    """The same for a message about a file, with each name in quotes."""
+    return in_words([repr(name) for name in names], most=13)
 
 
 def name_key(name: str) -> str:

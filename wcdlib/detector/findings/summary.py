@@ -5,10 +5,10 @@ import textwrap
 
 import numpy as np
 
-from wcdlib.detector.fitting.cautions import listed, named
+from wcdlib.detector.fitting.cautions import named
 from wcdlib.detector.model import SLOW, Model, Watch
 from wcdlib.support.messages import Message
-from wcdlib.support.text import counted, printable
+from wcdlib.support.text import counted, in_words, printable
 
 Sections = list[tuple[str, str]]
 ASIDES = {"spike": "spike", "stopped": "long silence"}
@@ -82,7 +82,7 @@ def _assumption(model: Model) -> str:
         "quantities derived from several columns": bool(model.bank.derived),
     }
     text = (
-        f"Before the change, what each CUSUM reads ({listed([k for k in inputs if inputs[k]])}) "
+        f"Before the change, what each CUSUM reads ({in_words([k for k in inputs if inputs[k]])}) "
         "has, given the past, a distribution within Wasserstein distance r1 of its training values."
     )
     return text + model.automatic_radius * (
@@ -103,7 +103,7 @@ def _watching(model: Model) -> str:
     kinds = [_KINDS[kind] for kind in _KINDS if any(w.change == kind for w in model.watches)]
     return (
         f"With no sample of it, {counted(len(model.watches), 'CUSUM')} watch for "
-        f"{listed(kinds, most=len(kinds))}, in {_columns(model, model.used)}."
+        f"{in_words(kinds, most=len(kinds))}, in {_columns(model, model.used)}."
     )
 
 
@@ -120,7 +120,7 @@ def _not_watched(model: Model) -> str:
         for chosen, said in ((~any_watch, words), (any_watch & ~fine, f"{words} within its range")):
             if chosen.any():
                 lacking.setdefault(_columns(model, chosen), []).append(said)
-    parts = [f"In {where}: {listed(kinds, most=len(kinds))}." for where, kinds in lacking.items()]
+    parts = [f"In {where}: {in_words(kinds, most=len(kinds))}." for where, kinds in lacking.items()]
     for channel in model.bank.channels:
         if channel.source // model.width == SLOW and model.width == 1:
             parts.append(f"A gradual move of under about {np.abs(channel.knots).max():.2g}.")

@@ -6,20 +6,12 @@ from wcdlib.detector.fitting.dependence import autocorrelated_columns
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.model import Lesson, Model
 from wcdlib.support.messages import Message, Option
-from wcdlib.support.text import printable
-
-
-def listed(names: list[str], most: int = 4) -> str:
-    """`a, b and c`, or `a, b, c and 49 more`."""
-    shown = [printable(name) for name in names]
-    if len(shown) > most:
-        shown = [*shown[: most - 1], f"{len(shown) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+from wcdlib.support.text import in_words
 
 
 def named(model: Model, chosen: np.ndarray) -> str:
     """The columns at which `chosen`, of shape (width,), is not 0."""
-    return listed([model.column_names[c] for c in np.flatnonzero(chosen)])
+    return in_words([model.column_names[c] for c in np.flatnonzero(chosen)])
 
 
 def nothing_to_watch(lesson: Lesson) -> ValueError:
