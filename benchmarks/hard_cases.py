@@ -85,6 +85,11 @@ def _with_spikes(rows: np.ndarray) -> np.ndarray:
     return rows + 20 * (np.arange(len(rows)) % 200 == 100)
 
 
+def _with_wild_pairs(n: int, rng: np.random.Generator) -> np.ndarray:
+    """Two wild rows running in each thousand, of which training sees none."""
+    return remembering(0.8)(n, rng) + 20 * np.isin(np.arange(n) % 1_000, [600, 601])
+
+
 def _by_first_column(rows: np.ndarray) -> np.ndarray:
     return rows[np.argsort(rows[:, 0])]
 
@@ -96,6 +101,7 @@ CASES = {
     "slow ramp": Case(remembering(0.98), 500, lambda x: x + np.arange(len(x)) / 20),
     "random walk": Case(_walk, 500, 30),
     "a walk with spikes in training": Case(_walk, 500, 30, shown=_with_spikes),
+    "wild pairs under memory": Case(_with_wild_pairs, 500, 3),
     "step on a trend": Case(lambda n, rng: np.arange(n) / 50 + _noise(n, rng), 400, 3),
     "three weeks": Case(_week, 504, 6),
     "two weeks, with times": Case(_week, 336, 6, "h"),

@@ -71,6 +71,19 @@ def test_spikes_are_listed_and_raise_no_alarm(rng):
     assert listed == [[100, "spike", 90], [400, "spike", 70], [700, "spike", 20]]
 
 
+@pytest.mark.parametrize("learn", [False, True])
+@pytest.mark.parametrize("name", ["AR(1), 0.8", "AR(1), 0.95", "moving average of 8"])
+def test_two_wild_rows_in_a_column_with_memory_are_a_spike(rng, name, learn):
+    at, alarmed, listed = np.arange(100, 2_000, 200), [], []
+    for _ in range(5):
+        pre, stream = np.split(PROCESSES[name].quiet(2_500, rng), [500])
+        stream[np.r_[at, at + 1]] += 30
+        found = RobustCusum(learn=learn).fit(pre).detect(stream)
+        alarmed += [np.isin(first + np.arange(15), found.alarms).any() for first in at]
+        listed += list(np.isin(at, found.changes().query("kind == 'spike'")["position"]))
+    assert np.mean(alarmed) <= 0.1 and np.mean(listed) >= 0.9
+
+
 def test_a_column_that_stops_reporting_is_listed_and_a_few_missing_values_are_not(rng):
     pre, stream = rng.normal(size=(2, 400, 2))
     stream[50:53, 0], stream[250:, 1] = np.nan, np.nan

@@ -56,6 +56,35 @@ def test_a_wild_value_leaves_little_echo_and_a_jump_lasts():
     assert run(differences, [0, 0, 10, 10, 10, 10])[1:].tolist() == [0, 10, 6, 2, 0]
 
 
+def test_two_wild_values_are_forgotten_and_a_third_is_followed():
+    differences = replace(built(weights=[1], reach=4), forgets=2)
+    assert run(differences, [0, 0, 99, 99, 0, 0])[1:].tolist() == [0, 99, 99, 0, 0]
+    assert run(differences, [0] + [13] * 7)[1:].tolist() == [13, 13, 13, 9, 5, 1, 0]
+    # Up to twice the reach of 4, the whole reach is kept. From there it falls to nothing.
+    assert [run(differences, [0, x, x])[2] for x in (5, 8, 10, 12)] == [1, 4, 8, 12]
+
+
+@given(st.lists(st.floats(0.05, 0.3), min_size=1, max_size=3), st.integers(5, 40), st.booleans())
+def test_the_size_of_a_spike_leaves_no_trace_on_other_rows(weights, at, pair):
+    used = replace(built(weights=weights, reach=8), forgets=2)
+    spike = np.isin(np.arange(50), [at, at + pair])
+    x = np.random.default_rng(0).normal(size=50)
+    high, low = (run(used, x + size * spike)[~spike] for size in (30, -999))
+    np.testing.assert_array_equal(high, low)
+
+
+def test_forgetting_adds_few_false_alarms_where_heavy_shocks_do_linger(rng, monkeypatch):
+    rows = remembering(0.9, lambda n, rng: rng.standard_t(3, n))
+    quiet, samples = rows(100_000, rng), [rows(500, rng) for _ in range(20)]
+
+    def false_alarms():
+        return sum(len(RobustCusum().fit(pre).detect(quiet).alarms) for pre in samples)
+
+    forgetting = false_alarms()
+    monkeypatch.setattr("wcdlib.detector.fitting.filter_choice.LEVEL_RUNS", (1,))
+    assert forgetting < 1.25 * false_alarms()
+
+
 @pytest.mark.parametrize("width", [1, 6])
 def test_independent_rows_get_no_filter(width):
     draws = [np.random.default_rng(seed).standard_t(4, (2, 150, width)) for seed in range(40)]
@@ -168,11 +197,11 @@ def test_independent_rows_show_neither():
     assert sum(memory(s, False)[0] > 1 or wander(s, False)[0] > 0 for s in samples) <= 5
 
 
-@pytest.mark.parametrize(
-    ("phi", "spread", "pooled"), [(0.8, 1, True), (0.3, 1, False), (0.8, 3, False)]
-)
-def test_the_post_change_rows_sharpen_the_weights_only_if_they_behave_alike(
-    rng, phi, spread, pooled
-):
-    pre, post = remembering(0.8)(500, rng), spread * remembering(phi)(500, rng) + 5
-    assert np.array_equal(chosen(pre, post).weights, chosen(pre).weights) != pooled
+def test_a_long_sample_is_not_averaged_for_a_trace_of_memory(rng):
+    blocks = [
+        RobustCusum()
+        .fit(*PROCESSES["moving average of 8"].training(20_000, rng))
+        ._model.filter.block
+        for _ in range(4)
+    ]
+    assert blocks == [1] * 4

@@ -39,6 +39,17 @@ def test_a_loaded_detector_goes_on_as_if_unbroken(tmp_path, wide, width, options
     np.testing.assert_array_equal(detector.detect(stream).statistic, whole.statistic)
 
 
+def test_a_detector_saved_amid_wild_rows_goes_on_as_if_unbroken(tmp_path, rng):
+    pre, stream = np.split(rng.normal(size=560).cumsum(), [500])
+    stream[20:] += 40
+    detector, live = RobustCusum().fit(pre), []
+    for t, x in enumerate(stream):
+        detector.save(tmp_path / "d.json")
+        detector = wcdlib.load(tmp_path / "d.json")
+        live += [t] * detector.update(x)
+    assert live == detector.detect(stream).alarms.tolist() != []
+
+
 def test_the_options_saved_are_those_of_the_fit(tmp_path, detector):
     detector.set_params(arl=10, block=3).save(tmp_path / "d.json")
     assert wcdlib.load(tmp_path / "d.json").get_params() == RobustCusum().get_params()
@@ -82,7 +93,7 @@ def test_every_version_still_opens_and_saves_again(path, tmp_path):
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: b"\x80\x04pickle", "not a saved wcdlib detector"),
         (lambda text: b'{"cells": []}', "not a saved wcdlib detector"),
-        (lambda text: text.replace(b'"version": 3', b'"version": 4'), "version 4.*upgrade"),
+        (lambda text: text.replace(b'"version": 4', b'"version": 5'), "version 5.*upgrade"),
         (lambda text: text.replace(b"5000", b"6000"), "damaged"),
     ],
 )

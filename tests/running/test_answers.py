@@ -53,6 +53,16 @@ def check_quiet(report):
     assert report.verdict == "none" and not report.unwatched and not report.grave, str(report)
 
 
+def test_a_small_doubt_stays_small_in_a_saved_detector(answer, rng, tmp_path):
+    values = rng.normal(size=600)
+    values[50] = np.nan
+    answer({"flow": values}, 300).detector.save(saved := tmp_path / "detector.json")
+    pd.DataFrame({"flow": values[300:]}, clock(300)).to_csv(tmp_path / "next.csv")
+    report = search(str(tmp_path / "next.csv"), detector=str(saved))
+    check_quiet(report)
+    assert "dropped 1 of the 300 rows" in report.small[0]
+
+
 @pytest.mark.parametrize("learn", [True, False])
 class TestChanges:
     def test_each_of_several_steps_is_listed(self, answer, rng, learn):

@@ -17,13 +17,12 @@ STRETCHES = 16  # derived: with this many, the variance of their means is known 
 
 # Filters
 LONGEST_ORDER = 10  # tuned: lags in an autoregression
-WANDERING = 2.8  # derived: Dickey and Fuller's 1% point, in standard errors, less the bias
 PERSISTENT = 0.88  # tuned: a lower sum of weights is no random walk, however short the sample
 CAUTION = 0.5  # tuned: standard errors of persistence added, since any left in hastens alarms
-REACH = 4.0  # tuned: deviations of a surprise that a filter remembers, so a spike has little echo
+REACH = 4.0  # tuned: deviations of a surprise past which a filter takes a value for wild
 CYCLE_GAIN = 0.8  # tuned: over the root of the cycles seen, the share of error that one must remove
 SIMPLER = 0.85  # tuned: a longer cycle must leave at most this share of a shorter one's error
-MEMORY_LEFT = 1.5  # tuned: if an autoregression leaves more memory, blocks are tried
+MEMORY_LEFT = 1.5  # tuned: if a filter leaves more, blocks are tried; a long sample shows less too
 
 # Scales and radii
 CURVATURE = 0.45  # tuned: between the log ratio (0) and the ratio (1), where the dual fits best
@@ -33,13 +32,12 @@ KNOTS = 32  # derived: points on a column, enough for its quantiles and quick to
 LARGEST_SHARE = 0.95  # derived: of the distance between the laws; a wider ball leaves no test
 WIDEST_SHARE = 0.55  # tuned: dependence may widen a sample's ball this far, or it goes blind
 WANDERS = (2.0, 3.4)  # tuned: deviations of a wandering level in r1, with a sample and without
-WATCH_SHARE = 0.8  # tuned: a made-up change that needs a wider ball than this is left out
 EXPLAINED = (0.15, 0.5)  # tuned: of a variance, for filtered columns and levels to be related
 # Tuned, as the standard errors, optimism and unseen values that `fitting.radius.Rule` explains.
 # A made-up change's errors are for each e-fold of the watches beyond one column's.
 SAMPLE_RULE = (0.4, 5.0, 0.3)
 MADE_UP_RULE = (0.35, 14.0, 0.9)
-IN_TIME = (1.25, 2.8)  # tuned: in a time series, times the margin with a sample; errors without
+IN_TIME = (1.5, 2.8)  # tuned: in a time series, times the margin with a sample; errors without
 LEARNING_MARGIN = 0.5  # tuned: of those standard errors, for a detector that goes on to correct it
 SMALL_GAMES = (24, 40)  # derived: so many watches can each play a game of so many states in 0.1 s
 
@@ -55,10 +53,9 @@ GUARDED = 0.25  # tuned: deviations that a sample must move a column for its lev
 # Learning
 GROWTH = (1.35, 2.0)  # tuned: how the record grows between fits: of one column, and of several
 LONG_RECORD = 1_000  # tuned: a fit on twice as many rows stays long, and aims at twice the ARL
-SETTLE = 50  # tuned: rows of alarms after which a change has lasted
+SETTLE = 50  # tuned: rows in which a change opens; one that is still alarming then has lasted
 CLEAR = 3.0  # derived: standard errors for a move that chance does not explain
 
 # Findings
 PATIENCE = (8, 60, 250)  # tuned: climbs of silence that end a run of alarms; least and most rows
-OPENING = 40  # tuned: rows after an alarm; later on, a fault in one column spreads to the others
 RARE = 4.5  # derived: deviations that a Gaussian value passes once in 150,000 rows

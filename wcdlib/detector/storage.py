@@ -22,7 +22,7 @@ from wcdlib.detector.learning.learner import Learner
 from wcdlib.detector.learning.record import Record
 from wcdlib.detector.model import DERIVED, Bank, Channel, Check, Lesson, Model, Scenario, Watch
 from wcdlib.detector.monitoring.derived import GaussianView, Relations
-from wcdlib.detector.monitoring.filters import Filter
+from wcdlib.detector.monitoring.filters import WILD_RUN, Filter
 from wcdlib.detector.monitoring.run import Run
 from wcdlib.detector.monitoring.sheet import State
 from wcdlib.detector.monitoring.timing import Timing
@@ -30,8 +30,9 @@ from wcdlib.dual_score import ConeScore, LineScore
 from wcdlib.runlength import is_law
 from wcdlib.scores import BinnedScore, KernelScore
 from wcdlib.support.files import write_atomically
+from wcdlib.support.messages import Message
 
-FORMAT, VERSION = "wcdlib detector", 3
+FORMAT, VERSION = "wcdlib detector", 4
 
 
 @dataclass(frozen=True)
@@ -92,10 +93,12 @@ def read(path: str | os.PathLike[str]) -> Saved:
         )
     damaged = ValueError(f"{path} is damaged, or was edited after saving; restore it or fit again")
     body = document.get("detector")
-    if version not in (1, 2, VERSION) or document.get("sha256") != _digest(body):
+    if version not in (1, 2, 3, VERSION) or document.get("sha256") != _digest(body):
         raise damaged
     try:
-        saved = _decode(body) if version == VERSION else _from_older(body, version)
+        saved = _decode(body) if version > 2 else _from_older(body, version)
+        if version == 3 and saved.run:
+            saved.run.state = replace(saved.run.state, past=_widened(saved.run.state.past))
     except (KeyError, TypeError, ValueError):
         raise damaged from None
     if saved.run:
@@ -122,10 +125,15 @@ def _from_older(body: Any, version: int) -> Saved:
         counts = [1] * len(model.scenarios) + [len(c.watches) for c in model.bank.channels]
         run.state.cusums[:] = cusums[:, (np.arange(12) < np.c_[counts]).ravel()]
         run.state.cusums[0] *= model.thresholds
-        run.state.past[:] = past
+        run.state.past[:] = _widened(past)
     else:
-        run.state.cusums[:], run.state.past[:] = cusums, past
+        run.state.cusums[:], run.state.past[:] = cusums, _widened(past)
     return Saved(_decode(body["options"]), model, run, body["scenario"])
+
+
+def _widened(past: np.ndarray) -> np.ndarray:
+    """Before version 4, a filter's state had no count of wild values."""
+    return np.insert(past, WILD_RUN, 0, axis=1)
 
 
 def _digest(body: Any) -> str:
@@ -136,6 +144,8 @@ def _encode(value: Any) -> Any:
     for kind, cls in _KINDS.items():
         if type(value) is cls:
             return {"kind": kind} | {f.name: _encode(getattr(value, f.name)) for f in fields(value)}
+    if isinstance(value, Message):
+        return {"kind": "message", "text": str(value), "topic": value.topic}
     if isinstance(value, np.ndarray):
         kind = "integers" if value.dtype.kind in "iu" else "floats"
         values = np.where(np.isnan(value), np.array(None), value).ravel().tolist()
@@ -158,6 +168,8 @@ def _decode(value: Any) -> Any:
     if kind in ("floats", "integers"):
         dtype = float if kind == "floats" else np.int64
         return np.array(value["values"], dtype).reshape(value["shape"])
+    if kind == "message":
+        return Message(value["text"], topic=value["topic"])
     if kind == "pair":
         return tuple(_decode(value["values"]))
     items = {key: _decode(item) for key, item in value.items() if key != "kind"}

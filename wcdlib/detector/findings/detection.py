@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wcdlib.detector.constants import OPENING
+from wcdlib.detector.constants import SETTLE
 from wcdlib.detector.findings import summary
 from wcdlib.detector.findings.column import Story, tell_stories
 from wcdlib.detector.findings.episodes import Episode, find_episodes
@@ -164,7 +164,7 @@ class Detection:
 
     def _causes(self, episode: Episode) -> list[tuple[str, str, float]]:
         """A fault in one column soon spreads to the others, so later moves count for less."""
-        opened, opening = episode.moves[0].position, OPENING * self._model.filter.block
+        opened, opening = episode.moves[0].position, SETTLE * self._model.filter.block
         limit, strengths = max(self.alarms[episode.first], opened) + opening, {}
         for move in episode.moves:
             strength = move.strength / (1 + 2 * abs(move.position - opened) / opening) ** 2

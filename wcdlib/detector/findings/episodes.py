@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wcdlib.detector.constants import OPENING, PATIENCE
+from wcdlib.detector.constants import PATIENCE, SETTLE
 from wcdlib.detector.findings.column import LEVELS, SPREADS, Move, Story
 from wcdlib.detector.learning.learner import still_alarming
 from wcdlib.detector.model import Model, Scenario, Watch
@@ -77,7 +77,7 @@ def find_episodes(alarms: Alarms, stories: list[Story], model: Model, rows: int)
 
     # 1. Cut the alarms into runs. Within one change, the statistic rests between its climbs for
     # rarely more than a few climbs' time.
-    climbs, (times, least, most), slack = at - starts + 1, PATIENCE, OPENING * block
+    climbs, (times, least, most), slack = at - starts + 1, PATIENCE, SETTLE * block
     patience = np.clip(times * np.maximum(climbs[:-1], climbs[1:]), least * block, most * block)
     opens = np.r_[True, starts[1:] - at[:-1] > patience]
     for k in np.searchsorted(at, alarms.adopted):  # once a change is normal, a step opens a run

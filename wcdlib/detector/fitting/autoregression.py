@@ -3,8 +3,6 @@
 `pieces` are the column's values in each recording, each of shape (n,), with NaN for spikes.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -12,8 +10,8 @@ from wcdlib.detector import constants
 from wcdlib.detector.inputs.sample import running_median
 
 
-def chosen_weights(pieces: list[np.ndarray], posts: list[list[np.ndarray]]) -> np.ndarray:
-    """An autoregression by BIC, or differences. `posts` has each post-change sample's pieces."""
+def chosen_weights(pieces: list[np.ndarray]) -> np.ndarray:
+    """An autoregression by BIC, or differences."""
     longest = _longest_order(pieces)
     if len(_lag_windows(pieces, longest)) < constants.FEWEST_ROWS:
         return np.zeros(0)
@@ -21,11 +19,6 @@ def chosen_weights(pieces: list[np.ndarray], posts: list[list[np.ndarray]]) -> n
     if wanders:  # an autoregression of the steps, written in the levels, has weights that sum to 1
         of_steps = _cautious_weights([np.diff(piece) for piece in pieces], range(longest))[0]
         weights = np.r_[1, np.zeros(len(of_steps))] + np.diff(np.r_[0, of_steps, 0])
-    elif order := len(weights):
-        # A change of level leaves the weights alone, so its rows can sharpen them.
-        alike = [piece for post in posts if _same_dynamics(pieces, post, order) for piece in post]
-        if alike:
-            weights = _cautious_weights(pieces + alike, range(order, order + 1))[0]
     # Steps with no noise between them can give weights whose predictions explode.
     return np.ones(1) if (np.abs(np.roots(np.r_[1, -weights])) > 1.1).any() else weights
 
@@ -81,49 +74,26 @@ def _lag_windows(pieces: list[np.ndarray], order: int) -> np.ndarray:
     return np.concatenate(found)
 
 
-class _Regression(NamedTuple):
-    """Least squares of a value on those before it. `error` is that of the weights' sum."""
-
-    weights: np.ndarray
-    error: float
-    variance: float
-    bic: float
-
-
-def _regress(windows: np.ndarray, order: int) -> _Regression:
-    """Each row of `windows` is a value, followed by the ones before it, latest first."""
+def _regress(windows: np.ndarray, order: int) -> tuple[np.ndarray, float, float]:
+    """Least squares on `_lag_windows`: the weights, the standard error of their sum, and BIC."""
     products, n = windows[:, : order + 1].T @ windows[:, : order + 1], len(windows)
     inverse = np.linalg.pinv(products[1:, 1:], hermitian=True)
     weights = inverse @ products[0, 1:]
     variance = max(products[0, 0] - weights @ products[0, 1:], 1e-12 * products[0, 0], 1e-300) / n
     error = np.sqrt(variance * max(inverse.sum(), 0))
-    return _Regression(weights, error, variance, n * np.log(variance) + order * np.log(n))
-
-
-def _same_dynamics(pieces: list[np.ndarray], others: list[np.ndarray], order: int) -> bool:
-    """Whether two samples agree, within two errors, on their persistence and their noise.
-
-    BIC would not do: it charges for every weight, and so overlooks a change in their sum.
-    """
-    windows = [_lag_windows(sample, order) for sample in (pieces, others)]
-    if len(windows[1]) < 5 * order + 10:
-        return False
-    first, second = (_regress(rows, order) for rows in windows)
-    persistence = abs(first.weights.sum() - second.weights.sum())
-    noise = abs(np.log(first.variance / second.variance))
-    noise_error = np.sqrt(sum(4 / len(rows) for rows in windows))  # with room for heavy tails
-    return bool(persistence <= 2 * np.hypot(first.error, second.error) and noise < 2 * noise_error)
+    return weights, error, n * np.log(variance) + order * np.log(n)
 
 
 def _cautious_weights(pieces: list[np.ndarray], orders: range) -> tuple[np.ndarray, bool]:
     """The weights of the order with the best BIC, and whether the column may be a random walk."""
     windows = _lag_windows(pieces, orders[-1])
-    weights, error, *_ = min((_regress(windows, k) for k in orders), key=lambda fit: fit.bic)
+    weights, error, _ = min((_regress(windows, k) for k in orders), key=lambda fit: fit[-1])
     if not len(weights):
         return weights, False
     # Least squares understates persistence by this much for each mean that was taken out.
     bias = (len(pieces) + (len(pieces) + 2) * weights.sum()) / len(windows)
     persistence = weights.sum() + bias
-    wanders = persistence > constants.PERSISTENT and 1 - persistence < constants.WANDERING * error
+    # With the bias taken out, this is close to Dickey and Fuller's test at 1%.
+    wanders = persistence > constants.PERSISTENT and 1 - persistence < constants.CLEAR * error
     weights[0] += np.clip(bias + constants.CAUTION * error, 0, max(0.99 - weights.sum(), 0))
     return weights, bool(wanders)

@@ -39,13 +39,9 @@ def _rank_memory(column: Sample) -> float:
 
 
 def autocorrelated_columns(sample: Sample) -> np.ndarray:
-    """Which columns depend on their earlier values. Ranks pay no heed to wild or missing ones.
-
-    Once any column is clearly dependent the rows are a time series, and the bar for the rest drops.
-    """
+    """Which columns depend on their earlier values. Ranks pay no heed to wild or missing ones."""
     errors = np.array([_rank_memory(sample.column(c)) for c in range(sample.rows.shape[1])])
-    clear = errors > -special.ndtri(CHANCE / (5 * len(errors)))  # five tails are tested in each
-    return clear | (clear.any() & (errors > 2.5))
+    return errors > -special.ndtri(CHANCE / (5 * len(errors)))  # five tails are tested in each
 
 
 def is_time_series(sample: Sample) -> bool:

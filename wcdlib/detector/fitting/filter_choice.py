@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wcdlib.detector.constants import FEWEST_ROWS, LONGEST_ORDER
+from wcdlib.detector.constants import FEWEST_ROWS, LEVEL_RUNS, LONGEST_ORDER
 from wcdlib.detector.fitting import autoregression as ar
 from wcdlib.detector.fitting.cycles import find_period
 from wcdlib.detector.fitting.dependence import autocorrelated_columns, memory
@@ -24,19 +24,18 @@ def learn_filter(pre: Sample, posts: list[Sample], options: Options) -> Filter:
         found = _with_cycles(found, pre, options.period, longest_cycle)
     if options.autoregression == 0:
         return found
-    (values, *after), given = map(found.apply_to_sample, [pre, *posts]), options.autoregression
+    values, given = found.apply_to_sample(pre), options.autoregression
     longest = LONGEST_ORDER if given in (None, "auto") else given
     weights, reaches = np.zeros((longest, len(found.centre))), np.zeros(len(found.centre))
     for c in np.flatnonzero(autocorrelated_columns(values) | bool(given)).tolist():
-        columns = [each.column(c).pieces() for each in (values, *after)]
-        pieces, *others = ([ar.without_spikes(x[:, 0]) for x in column] for column in columns)
+        pieces = [ar.without_spikes(x[:, 0]) for x in values.column(c).pieces()]
         if given:
             own = ar.given_weights(pieces, given, found.block)
-        elif len(own := ar.chosen_weights(pieces, others)):
+        elif len(own := ar.chosen_weights(pieces)):
             reaches[c] = ar.reach(pieces, own)
         weights[: len(own), c] = own
     order = np.flatnonzero(weights.any(axis=1)).max(initial=bool(given) - 1) + 1
-    return replace(found, weights=weights[:order], reaches=reaches)
+    return replace(found, weights=weights[:order], reaches=reaches, forgets=LEVEL_RUNS[0] - 1)
 
 
 def _with_cycles(found: Filter, pre: Sample, given: int | None, longest: float) -> Filter:

@@ -67,5 +67,4 @@ def _believed_share(estimate: np.ndarray, noise: np.ndarray) -> np.ndarray:
     alone = (1 - (bar / z2.clip(bar)) ** 2).clip(0)
     rest = z2[z2 <= 2 * bar]
     chance = len(rest) + 2.5 * np.sqrt(2 * len(rest))
-    together = 1 - chance / max(rest.sum(), chance) if len(rest) else 0.0
-    return np.maximum(alone, np.sqrt(together) * (1 - len(rest) / max(rest.sum(), chance, 1)))
+    return np.maximum(alone, 1 - chance / max(rest.sum(), chance) if len(rest) else 0.0)

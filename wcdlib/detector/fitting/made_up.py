@@ -112,13 +112,3 @@ class Column:
 
         largest = np.copysign(LARGE, size)
         return optimize.brentq(excess, 0, largest) if excess(largest) * size > 0 else None
-
-    def moved(self, size: float) -> ScaledLaws:
-        """The laws for a large shift: the column, and a copy of it that is moved by `size`."""
-        side = np.sign(size)
-        tame = self.values.clip(self.knots[0], self.knots[-1])
-        knots = np.linspace(tame.min() + min(size, 0), tame.max() + max(size, 0), KNOTS)
-        values = np.minimum(side * knots, np.quantile(side * (tame + size), 0.05))
-        scale = Scale(knots, values - values.min(), apart=True)
-        before, after = share_among(knots, self.values), share_among(knots, tame + size)
-        return ScaledLaws.build(scale, before, after)

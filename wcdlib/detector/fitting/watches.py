@@ -9,6 +9,7 @@ from wcdlib.detector import constants
 from wcdlib.detector.fitting import dependence, made_up
 from wcdlib.detector.fitting.made_up import DISTANCE_TILTS, LEVEL_TILTS, SURPRISE_TILTS, Column
 from wcdlib.detector.fitting.radius import post_radius, wanted_radii
+from wcdlib.detector.fitting.scale import learn_scale
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
 from wcdlib.detector.fitting.threshold import Task, set_threshold
 from wcdlib.detector.fitting.views import fit_relations
@@ -53,7 +54,10 @@ def plan_column(
         # All that a differenced column shows of a shift is the jump, which passes whole.
         name, seen = (kind, f"by {size:g}"), SIDES[kind] * size * (gain if gain > 1e-9 else 1)
         if (shift := column.shift_for(seen)) is None:
-            plans.append(Plan(c, c, values, {name: column.moved(seen)}))
+            # No reweighting reaches so far, so a moved copy stands in for a sample of the change.
+            x, y = column.values, column.values + seen
+            moved = ScaledLaws.from_samples(learn_scale(x, y), x, y)
+            plans.append(Plan(c, c, values, {name: moved}))
             continue
         # Below four standard errors, a ball would swallow most of the change.
         shift = max(abs(shift), 4 / np.sqrt(len(values)))
@@ -111,7 +115,7 @@ def _supported(plan: Plan, task: Task, watches: int) -> dict[Name, tuple[Any, Ch
         if not task.options.automatic_radius:
             r1, r2 = (r * plan.steepest for r in as_radii(task.options.radius))
             check = replace(check, wander=0.0)
-        if r1 < constants.WATCH_SHARE * laws.distance and r1 + r2 < laws.distance:
+        if r1 < constants.LARGEST_SHARE * laws.distance and r1 + r2 < laws.distance:
             found[name] = (r1, r2), check
     return found
 

@@ -9,9 +9,9 @@ from wcdlib.detector.inputs.sample import Sample
 from wcdlib.support.compiling import compiled
 
 # The places in a column's row of settings, which end with its weights.
-BLOCK, MENDS_GAPS, CENTRE, PERIOD, SWING, REACH, SPARSE, ORDER, WEIGHTS = range(9)
+BLOCK, MENDS_GAPS, FORGETS, CENTRE, PERIOD, SWING, REACH, SPARSE, ORDER, WEIGHTS = range(10)
 # The places in a column's row of the state, which ends with its recent values and its last cycle.
-TICK, BLOCK_SUM, BLOCK_COUNT, PHASE, CYCLE_SUM, CYCLE_COUNT, OWED, RECENT = range(8)
+TICK, BLOCK_SUM, BLOCK_COUNT, PHASE, CYCLE_SUM, CYCLE_COUNT, OWED, WILD_RUN, RECENT = range(9)
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Filter:
        Weights that sum to 1 difference the column.
 
     Steps 2 and 3 remember a value as at most `swings` and `reaches` from what they expected, or in
-    full where these are 0. A wild reading then leaves little echo, and a real jump shows longer.
+    full where these are 0. Step 3 also `forgets` so many wild values running: it keeps less of one
+    beyond two reaches, and nothing beyond three. So a spike has no echo, and a jump shows longer.
     `sparse` is 1 for a column that reports on few of the rows, whose past is its own readings.
     `mends_gaps` is false for detectors saved in format 1, which keep their way with missing rows.
     """
@@ -38,6 +39,7 @@ class Filter:
     reaches: np.ndarray
     sparse: np.ndarray
     mends_gaps: bool = True
+    forgets: int = 0
 
     @classmethod
     def plain(cls, block: int, centre: np.ndarray) -> "Filter":
@@ -87,9 +89,9 @@ class Filter:
     def settings(self) -> np.ndarray:
         """Every number in one array, since each argument slows a compiled call."""
         swings, reaches = (np.where(x > 0, x, np.inf) for x in (self.swings, self.reaches))
-        centre = self.centre * (not self.idle)
-        each = self.block, self.mends_gaps, centre, self.periods, swings, reaches, self.sparse
-        return np.column_stack(np.broadcast_arrays(*each, self.orders, *self.weights)).astype(float)
+        shared, centre = (self.block, self.mends_gaps, self.forgets), self.centre * (not self.idle)
+        each = centre, self.periods, swings, reaches, self.sparse, self.orders, *self.weights
+        return np.column_stack(np.broadcast_arrays(*shared, *each)).astype(float)
 
     def no_past(self) -> np.ndarray:
         """The state at the start of a stream."""
@@ -167,5 +169,8 @@ def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> Non
                     state[c, OWED] -= 1
                 else:
                     x, reach = x - expected, settings[c, REACH]
+                    state[c, WILD_RUN] = state[c, WILD_RUN] + 1 if abs(x) > reach else 0.0
+                    if 0 < state[c, WILD_RUN] <= settings[c, FORGETS]:
+                        reach = min(max(3 * reach - abs(x), 0.0), reach)
                     state[c, RECENT] = expected + min(max(x, -reach), reach)
             rows[t, c] = x
