@@ -62,6 +62,7 @@ def test_the_detector_still_works_without_each_rule(rule, rng):
 @pytest.mark.parametrize("rule", [r for r, (_, new) in ablation.RULES.items() if not callable(new)])
 def test_a_constant_is_replaced_where_it_is_read(rule, rng):
     rows = np.c_[rng.normal(size=400).cumsum(), remembering(0.6)(400, rng)]
+    rows[200:202] += 30  # wild rows, for the rule that forgets them
     name, stand_in = ablation.RULES[rule]
     with patch(f"wcdlib.detector.{name}", stand_in):
         without = RobustCusum().fit(rows).radius_
