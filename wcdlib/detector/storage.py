@@ -121,12 +121,11 @@ def _from_older(body: Any, version: int) -> Saved:
     if version == 1:  # it kept the statistics alone, and the raw rows that the filter still needed
         run.state.cusums[0] = cusums
         model.filter.apply(past, run.state.past)
-    elif model.watches:  # each channel had twelve places, for shares of the thresholds
-        counts = [1] * len(model.scenarios) + [len(c.watches) for c in model.bank.channels]
-        run.state.cusums[:] = cusums[:, (np.arange(12) < np.c_[counts]).ravel()]
-        run.state.cusums[0] *= model.thresholds
-        run.state.past[:] = _widened(past)
     else:
+        if model.watches:  # each channel had twelve places, for shares of the thresholds
+            counts = [1] * len(model.scenarios) + [len(c.watches) for c in model.bank.channels]
+            cusums = cusums[:, (np.arange(12) < np.c_[counts]).ravel()]
+            cusums[0] *= model.thresholds
         run.state.cusums[:], run.state.past[:] = cusums, _widened(past)
     return Saved(_decode(body["options"]), model, run, body["scenario"])
 

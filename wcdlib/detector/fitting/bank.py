@@ -29,7 +29,8 @@ def fit_bank(
     plans, fences, related = [], [], []
 
     # 1. Each column on its own: its level, and what is left after the filter.
-    distinct, unfiltered = _distinct(filtered), {LEVEL: pre, UNEXPECTED: stages[UNEXPECTED]}
+    distinct = _distinct(filtered) if lesson.changes else set()
+    unfiltered = {LEVEL: pre, UNEXPECTED: stages[UNEXPECTED]}
     for c in sorted({c for change in lesson.changes for c in change.columns}):
         asked = [change for change in lesson.changes if c in change.columns]
         rounding = 1e-9 * np.nanmax(np.abs(pre.rows[:, c]), initial=0)

@@ -170,7 +170,7 @@ def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> Non
                 else:
                     x, reach = x - expected, settings[c, REACH]
                     state[c, WILD_RUN] = state[c, WILD_RUN] + 1 if abs(x) > reach else 0.0
-                    if 0 < state[c, WILD_RUN] <= settings[c, FORGETS]:
-                        reach = min(max(3 * reach - abs(x), 0.0), reach)
-                    state[c, RECENT] = expected + min(max(x, -reach), reach)
+                    forgetting = 0 < state[c, WILD_RUN] <= settings[c, FORGETS]
+                    limit = min(max(3 * reach - abs(x), 0.0), reach) if forgetting else reach
+                    state[c, RECENT] = expected + min(max(x, -limit), limit)
             rows[t, c] = x
