@@ -14,16 +14,14 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning"
 def read_release(path):
     """The code cells of each notebook, by its number."""
     _, *parts = path.read_text("utf-8").split("#### ")
-    return {part[:2]: part.split("\n", 1)[1].split("\n# %%\n") for part in parts}
+    return {part.split("_")[0]: part.split("\n", 1)[1].split("\n# %%\n") for part in parts}
 
 
 FOLDER = Path(__file__).parents[1] / "fixtures/released_notebooks"
 RELEASES = {path.stem: read_release(path) for path in sorted(FOLDER.glob("*.txt"))}
 FIGURE = {"draws": 3, "runs": 200, "arl": 200, "shift": [1.0], "radius": [0.3]}
 SMALL = {
-    "00": {},
     "01": {"draws": 10},
-    "02": {},
     "03": {"draws": 3},
     "04": FIGURE | {"max_arl": 500},
     "05": FIGURE | {"max_arl": 500},
@@ -31,10 +29,18 @@ SMALL = {
     "07": {"draws": 2, "arl": 500},
     "08": {"draws": 2, "fewer_draws": 1, "arl": 500, "radii": [0.15], "other_sizes": [100]},
     "09": {"draws": 2},
-    "10": {},
     "11": {"draws": 2, "radii": [0.3], "bandwidths": [0.25]},
     "12": {"draws": 1, "n": 100, "post_sizes": [50], "tuning_runs": 2},
+    "13": {"draws": 2},
+    "14": {"draws": 2},
+    "18": {"draws": 2},
+    "22": {"draws": 2},
+    "23": {"runs": 400},
+    "24": {"length": 10_000},
+    "26": {"length": 20_000},
 }
+# These passed their own assertions, and wrote no results.
+RECORD_NOTHING = {"14", "15", "16", "17", "18", "19"}
 
 
 @pytest.mark.parametrize(
@@ -42,7 +48,8 @@ SMALL = {
 )
 def test_a_released_notebook_runs_unchanged(release, number, tmp_path, monkeypatch):
     imports, parameters, *rest = RELEASES[release][number]
-    injected = "# Parameters\n" + "\n".join(f"{k} = {v!r}" for k, v in SMALL[number].items())
+    small = SMALL.get(number, {})
+    injected = "# Parameters\n" + "\n".join(f"{k} = {v!r}" for k, v in small.items())
     if number in ("09", "12"):
         keep_little_real_data(monkeypatch)
     monkeypatch.setattr(plt.Figure, "savefig", save_without_drawing)
@@ -50,7 +57,8 @@ def test_a_released_notebook_runs_unchanged(release, number, tmp_path, monkeypat
     with plt.rc_context(), warnings.catch_warnings():
         run_cells(imports, parameters, injected, *rest)
     plt.close("all")
-    assert json.loads((tmp_path / "results/summary.json").read_text())
+    if number not in RECORD_NOTHING:
+        assert json.loads((tmp_path / "results/summary.json").read_text())
 
 
 def save_without_drawing(figure, file, **options):
