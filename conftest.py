@@ -4,7 +4,7 @@ import os
 import signal
 from pathlib import Path
 
-from wcdlib.running.shipped import REPRODUCIBLE, longest_first
+from wcdlib.notebook.shipped import REPRODUCIBLE, longest_first
 
 os.environ.update(REPRODUCIBLE)
 # Bare papermill must find this environment's `python3` kernel before one of the user's own.

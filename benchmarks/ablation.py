@@ -16,11 +16,12 @@ import pandas as pd
 from scipy import stats
 
 from wcdlib import RobustCusum
+from wcdlib.case_studies import plant, watch
+from wcdlib.case_studies.processes import AFTER, PROCESSES, RUN_IN
 from wcdlib.detector.constants import LEVEL_RUNS
 from wcdlib.detector.fitting import level_watches, watches
 from wcdlib.detector.model import LEVEL
-from wcdlib.study import laws, plant, watch
-from wcdlib.study.processes import AFTER, PROCESSES, RUN_IN
+from wcdlib.study import laws
 
 from . import nab
 from .hard_cases import CASES

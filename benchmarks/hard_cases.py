@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wcdlib import RobustCusum
-from wcdlib.study.processes import Draw, remembering
+from wcdlib.case_studies.processes import Draw, remembering
 
 AT, AFTER, QUIET = 300, 500, 20_000  # rows before the change, after it, and to count false alarms
 

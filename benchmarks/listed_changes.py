@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wcdlib import RobustCusum
-from wcdlib.study.processes import PROCESSES, Draw, remembering
+from wcdlib.case_studies.processes import PROCESSES, Draw, remembering
 
 from .hard_cases import CASES
 

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from wcdlib.case_studies.coverage import exact_delay, reaches
 from wcdlib.detector.constants import LARGEST_SHARE
 from wcdlib.detector.fitting.radius import Rule, post_radius
 from wcdlib.detector.fitting.scale import learn_scale
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
 from wcdlib.markov import lattice_curve
-from wcdlib.study.coverage import exact_delay, reaches
 from wcdlib.study.laws import PANEL, Change, tabulated
 from wcdlib.support.parallel import thread_map
 from wcdlib.thresholds import proven_threshold

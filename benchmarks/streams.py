@@ -12,8 +12,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from wcdlib import RobustCusum
-from wcdlib.study import watch
-from wcdlib.study.processes import PROCESSES
+from wcdlib.case_studies import watch
+from wcdlib.case_studies.processes import PROCESSES
 from wcdlib.support.parallel import thread_map
 
 from .hard_cases import CASES

@@ -16,7 +16,7 @@ IMPORTS = """\
 import os, sys, time
 from pathlib import Path
 from typing import Literal
-from wcdlib.running.parameters import Count, Positive, Seed, check_parameters"""
+from wcdlib.notebook.parameters import Count, Positive, Seed, check_parameters"""
 
 
 def write_notebook(path, parameters, *cells, checked=True):

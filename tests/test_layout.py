@@ -13,9 +13,11 @@ import wcdlib
 
 ROOT = Path(wcdlib.__file__).parent
 # Each layer may import those before it. "paper" is the top level's own modules.
-LAYERS = "support solvers paper doubts detector tables study running sweep entry".split()  # noqa: SIM905
+PAPERS_LAYER = ["support", "solvers", "paper", "study", "notebook", "sweep"]
+DETECTORS_LAYER = ["doubts", "detector", "tables", "case_studies", "app"]
+LAYERS = [*PAPERS_LAYER, *DETECTORS_LAYER, "entry"]
 PLOTTING = {"matplotlib", "seaborn"}
-NOTEBOOKS = {"IPython", "ipykernel", "nbformat", "papermill", "wcdlib.running", "wcdlib.study"}
+NOTEBOOKS = {"IPython", "ipykernel", "nbformat", "papermill", "wcdlib.notebook", "wcdlib.study"}
 EXTRAS = {"cvxpy", "seglearn", "bibmon", "river", "dask"}
 
 

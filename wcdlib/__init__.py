@@ -13,18 +13,24 @@ To read it, take the files of this folder in this order. They follow the paper:
     markov       the CUSUM's run length, as a Markov chain
     runlength    the run length, and the threshold for one, under a known law
     thresholds   thresholds that are proven for every law in the ball
+    worst_case   the least and the greatest run length of any score over a ball
 
-Everything else is in a subpackage named for its job. Imports run one way, down this list:
+The folders form two layers, and imports run one way, down this list. The detector's layer:
 
-    sweep        one notebook over a grid of parameters
-    running      notebook parameters, executing notebooks, and the command
-    study        the notebooks' experiments and figures
-    tables       reading users' files
-    detector     RobustCusum
-    doubts       warnings about data that looks wrong
+    app           the `wcdlib` command and its report
+    case_studies  data and experiments that put the detector to the test
+    tables        reading users' files
+    detector      RobustCusum
+    doubts        warnings about data that looks wrong
+
+The paper's layer, which is all that the paper's notebooks load:
+
+    sweep         one notebook over a grid of parameters
+    notebook      a notebook's parameters, and executing it
+    study         the paper's experiments and their figures
     (the files above)
-    solvers      the fast numerical machinery
-    support      input checks, compiling, threads and safe writes
+    solvers       the fast numerical machinery
+    support       input checks, compiling, threads and safe writes
 """
 
 from importlib import import_module
@@ -48,6 +54,7 @@ _HOMES = {
     "calibrate_threshold": "runlength",
     "load": "detector.estimator",
     "read_table": "tables",
+    "run_length_range": "worst_case",
     "solve_lfd": "lfd",
 }
 __all__ = list(_HOMES)

@@ -2,7 +2,7 @@
 
 import sys
 
-from wcdlib.running.command import main
+from wcdlib.app.command import main
 
 if __name__ == "__main__":
     sys.exit(main())

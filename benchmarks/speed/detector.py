@@ -10,7 +10,7 @@ from river import drift
 from scipy import signal
 
 from wcdlib import RobustCusum
-from wcdlib.study.plant import load
+from wcdlib.case_studies.plant import load
 
 from .timing import ALLOWED, Row, Stopwatch, samples
 

@@ -3,8 +3,8 @@ import pytest
 
 from benchmarks import radius_rule
 from wcdlib import RobustCusum
+from wcdlib.case_studies.coverage import exact_delay, true_lengths
 from wcdlib.detector.fitting.radius import Rule
-from wcdlib.study.coverage import exact_delay, true_lengths
 
 
 def test_the_search_measures_the_default_detector():

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks import ablation, nab, range_rule
 from wcdlib import RobustCusum
-from wcdlib.study.processes import remembering
+from wcdlib.case_studies.processes import remembering
 
 
 def test_points_follow_nabs_standard_profile():

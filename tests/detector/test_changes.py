@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from benchmarks.listed_changes import STORIES
 from wcdlib import RobustCusum
+from wcdlib.case_studies.processes import PROCESSES
 from wcdlib.study.laws import PANEL
-from wcdlib.study.processes import PROCESSES
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

@@ -15,8 +15,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
 
 from wcdlib import RobustCusum, average_run_length
+from wcdlib.case_studies.simulated_streams import Drifting
 from wcdlib.study.laws import PANEL
-from wcdlib.study.simulated_streams import Drifting
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

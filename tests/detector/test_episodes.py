@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from wcdlib import RobustCusum
-from wcdlib.study.processes import remembering
+from wcdlib.case_studies.processes import remembering
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

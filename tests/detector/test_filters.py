@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from oracles import mean_gap
 
 from wcdlib import RobustCusum
+from wcdlib.case_studies.processes import PROCESSES, remembering
 from wcdlib.detector.fitting.cycles import find_period
 from wcdlib.detector.fitting.dependence import memory, wander
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.monitoring.filters import Filter
-from wcdlib.study.processes import PROCESSES, remembering
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import wcdlib
 from wcdlib import RobustCusum, average_run_length
-from wcdlib.study.processes import PROCESSES, remembering
+from wcdlib.case_studies.processes import PROCESSES, remembering
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

@@ -8,7 +8,7 @@ from oracles import mean_gap
 
 from benchmarks.hard_cases import CASES
 from wcdlib import RobustCusum
-from wcdlib.study.processes import PROCESSES, remembering
+from wcdlib.case_studies.processes import PROCESSES, remembering
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

@@ -9,11 +9,11 @@ from oracles import mean_gap
 
 import wcdlib
 from wcdlib import RobustCusum
+from wcdlib.case_studies import plant
+from wcdlib.case_studies.processes import remembering
 from wcdlib.detector.fitting.gaussian_view import fit_gaussian_view
 from wcdlib.detector.fitting.views import fit_relations
-from wcdlib.study import plant
 from wcdlib.study.laws import PANEL
-from wcdlib.study.processes import remembering
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

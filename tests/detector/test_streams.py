@@ -7,8 +7,8 @@ from oracles import mean_gap
 from scipy import stats
 
 from wcdlib import RobustCusum, average_run_length
-from wcdlib.study import plant
-from wcdlib.study.processes import PROCESSES, remembering
+from wcdlib.case_studies import plant
+from wcdlib.case_studies.processes import PROCESSES, remembering
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

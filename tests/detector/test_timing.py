@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wcdlib import RobustCusum
+from wcdlib.case_studies.processes import remembering
 from wcdlib.detector.monitoring.timing import Timing
-from wcdlib.study.processes import remembering
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

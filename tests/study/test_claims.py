@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 from wcdlib import RobustCusum, solve_lfd
+from wcdlib.case_studies import coverage, simulated_streams
 from wcdlib.scores import BinnedScore, KernelScore
-from wcdlib.study import coverage, laws, paper, simulated_streams
+from wcdlib.study import laws, paper
 
 pytestmark = pytest.mark.slow
 SEED, ARL, SHIFT = 7, 5000, laws.gaussian_shift(1)

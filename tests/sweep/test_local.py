@@ -82,7 +82,7 @@ def test_a_notebook_can_run_a_sweep_within_its_share_of_cores(tmp_path, env):
     show = "print(table.iloc[0, :4].to_dict())"
     cells = ["from wcdlib.sweep import run_sweep", sweep, show]
     outer = write_notebook(tmp_path / "notebooks/11_outer.ipynb", "", *cells)
-    run = run_module(tmp_path, "wcdlib.running.regenerate", env=env | {"NUMBA_NUM_THREADS": "1"})
+    run = run_module(tmp_path, "wcdlib.notebook.regenerate", env=env | {"NUMBA_NUM_THREADS": "1"})
     assert run.returncode == 0, run.stderr
     *_, swept, shown = nbformat.read(outer, 4).cells
     assert swept.outputs == []

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from notebook_helpers import write_notebook
 
-from wcdlib.running.execution import read_notebook
+from wcdlib.notebook.execution import read_notebook
 from wcdlib.sweep.__main__ import main
 from wcdlib.sweep.grid import read_grid
 from wcdlib.sweep.plan import plan_points

@@ -1,1 +1,1 @@
-"""Experiments and pictures for the notebooks. Nothing in the detector imports this."""
+"""The paper's experiments and their figures. Nothing here uses the detector."""

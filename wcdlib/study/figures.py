@@ -16,7 +16,7 @@ from matplotlib.transforms import offset_copy
 
 from wcdlib.support.files import write_atomically
 from wcdlib.support.style import STYLE
-from wcdlib.tables import write_csv
+from wcdlib.support.writing import write_csv
 
 PRE, POST = "#0072B2", "#D55E00"
 COLOURS = {

@@ -29,18 +29,42 @@ MOVED = {
     "wcdlib.detector.radius": "wcdlib.detector.fitting.radius",
     "wcdlib.detector.scale": "wcdlib.detector.fitting.scale",
     "wcdlib.detector.scaled_score": "wcdlib.detector.fitting.scaled_score",
-    "wcdlib.parameters": "wcdlib.running.parameters",
-    "wcdlib.execution": "wcdlib.running.execution",
-    "wcdlib.regenerate": "wcdlib.running.regenerate",
-    "wcdlib.study.promises": "wcdlib.study.coverage",
-    "wcdlib.study.rehearsals": "wcdlib.study.simulated_streams",
+    "wcdlib.parameters": "wcdlib.notebook.parameters",
+    "wcdlib.execution": "wcdlib.notebook.execution",
+    "wcdlib.regenerate": "wcdlib.notebook.regenerate",
+    "wcdlib.study.promises": "wcdlib.case_studies.coverage",
+    "wcdlib.study.rehearsals": "wcdlib.case_studies.simulated_streams",
+    "wcdlib.running.parameters": "wcdlib.notebook.parameters",
+    "wcdlib.running.execution": "wcdlib.notebook.execution",
+    "wcdlib.running.regenerate": "wcdlib.notebook.regenerate",
+    "wcdlib.running.shipped": "wcdlib.notebook.shipped",
+    "wcdlib.running.analysis": "wcdlib.app.analysis",
+    "wcdlib.running.command": "wcdlib.app.command",
+    "wcdlib.running.command_detect": "wcdlib.app.command_detect",
+    "wcdlib.running.command_line": "wcdlib.app.command_line",
+    "wcdlib.running.report": "wcdlib.app.report",
+    "wcdlib.running.report_files": "wcdlib.app.report_files",
+    "wcdlib.running.report_page": "wcdlib.app.report_page",
+    "wcdlib.study.own_data": "wcdlib.app.own_data",
+    "wcdlib.tables.writing": "wcdlib.support.writing",
+    "wcdlib.study.coverage": "wcdlib.case_studies.coverage",
+    "wcdlib.study.np_focus": "wcdlib.case_studies.np_focus",
+    "wcdlib.study.plant": "wcdlib.case_studies.plant",
+    "wcdlib.study.processes": "wcdlib.case_studies.processes",
+    "wcdlib.study.simulated_streams": "wcdlib.case_studies.simulated_streams",
+    "wcdlib.study.steps": "wcdlib.case_studies.steps",
+    "wcdlib.study.watch": "wcdlib.case_studies.watch",
 }
+# Folders whose modules went to several places. Each imports as an empty package.
+DISSOLVED = {"wcdlib.running"}
 
 
 class Forwarder:
     """An import hook, so that an old name loads nothing until it is asked for."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        if name in DISSOLVED:
+            return ModuleSpec(name, None, is_package=True)
         return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:

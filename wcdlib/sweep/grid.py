@@ -13,7 +13,7 @@ import numpy as np
 import yaml
 from nbformat import NotebookNode
 
-from wcdlib.running import parameters
+from wcdlib.notebook import parameters
 
 
 class Unquoted(str):

@@ -10,7 +10,7 @@ from typing import Any
 
 from nbformat import NotebookNode, writes
 
-from wcdlib.running.parameters import ParameterError, check_names
+from wcdlib.notebook.parameters import ParameterError, check_names
 from wcdlib.sweep.grid import Declared, declared_parameters
 from wcdlib.sweep.point import Point, digest
 from wcdlib.sweep.store import RESULTS

@@ -11,7 +11,7 @@ from typing import Any
 import nbformat
 from papermill.parameterize import parameterize_notebook
 
-from wcdlib.running.execution import KERNELSPEC, execute
+from wcdlib.notebook.execution import KERNELSPEC, execute
 from wcdlib.support.files import write_files
 from wcdlib.sweep.store import NOTEBOOK
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from wcdlib.running.execution import available_cores, read_notebook, side_by_side
-from wcdlib.running.parameters import Count, ParameterError, convert
+from wcdlib.notebook.execution import available_cores, read_notebook, side_by_side
+from wcdlib.notebook.parameters import Count, ParameterError, convert
 from wcdlib.support.parallel import in_log, thread_pool
+from wcdlib.support.writing import write_csv
 from wcdlib.sweep import store
 from wcdlib.sweep.plan import plan_points
 from wcdlib.sweep.point import Point, library_digest, run_point
-from wcdlib.tables import write_csv
 
 
 def run_sweep(

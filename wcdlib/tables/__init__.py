@@ -1,4 +1,4 @@
-"""Read the tables that people really save, and write ones that are safe to open.
+"""Read the tables that people really save.
 
 `reading` turns one file into a `table`. `containers` unpacks it, and `delimited` or `workbook`
 splits it into rows of `cells`. `header` and `grid` make columns of those, which `columns` types.
@@ -6,8 +6,8 @@ splits it into rows of `cells`. `header` and `grid` make columns of those, which
 and `matching` the columns across files, splits them by `labels`.
 """
 
+from wcdlib.support.writing import write_csv
 from wcdlib.tables.reading import read_table
 from wcdlib.tables.recordings import Recordings, read_recordings
-from wcdlib.tables.writing import write_csv
 
 __all__ = ["Recordings", "read_recordings", "read_table", "write_csv"]

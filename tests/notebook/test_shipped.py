@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import wcdlib
-from wcdlib.running import shipped
-from wcdlib.running.command import main
+from wcdlib.app.command import main
+from wcdlib.notebook import shipped
 
 
 @pytest.fixture

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from wcdlib.app import own_data, report_page
+from wcdlib.app.report import Report
+from wcdlib.app.report_files import written_together
 from wcdlib.detector.estimator import RobustCusum, load
-from wcdlib.running import report_page
-from wcdlib.running.report import Report
-from wcdlib.running.report_files import written_together
-from wcdlib.study import own_data
 from wcdlib.tables import read_recordings, write_csv
 
 

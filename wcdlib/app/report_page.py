@@ -11,8 +11,8 @@ from xml.etree.ElementTree import Element, tostring
 
 import matplotlib.pyplot as plt
 
+from wcdlib.app.report import Report
 from wcdlib.detector.findings.plot import plot_detection, shown_columns
-from wcdlib.running.report import Report
 from wcdlib.support.text import printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import signal, stats
 
+from wcdlib.case_studies.coverage import exact_delay, quiet_draws, reaches, true_lengths, tune
 from wcdlib.detector.estimator import RobustCusum
-from wcdlib.study.coverage import exact_delay, quiet_draws, reaches, true_lengths, tune
 from wcdlib.study.laws import Change
 
 ARL = 5000

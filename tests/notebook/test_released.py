@@ -68,7 +68,7 @@ def save_without_drawing(figure, file, **options):
 
 def keep_little_real_data(monkeypatch):
     """The notebooks fit every fault and pair of exercises, with no parameter to ask for fewer."""
-    from wcdlib.study import plant, watch
+    from wcdlib.case_studies import plant, watch
 
     monkeypatch.setattr(plant, "FAULTS", [1])
     recordings = [r for r in watch.load_recordings() if r.exercise in ("ABD", "ROW")]

@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from wcdlib.running.command_line import UsageError, parse
-from wcdlib.running.shipped import copy_tutorial
+from wcdlib.app.command_line import UsageError, parse
+from wcdlib.notebook.shipped import copy_tutorial
 from wcdlib.support.messages import spelled
 from wcdlib.support.text import printable
 
@@ -46,7 +46,7 @@ def _act(given: dict[str, Any]) -> None:
     if command == "detect":
         # Searching the libraries for garbage, as they load and at exit, takes most of a second.
         gc.disable()
-        from wcdlib.running.command_detect import detect
+        from wcdlib.app.command_detect import detect
 
         gc.freeze()
         gc.enable()
@@ -54,6 +54,6 @@ def _act(given: dict[str, Any]) -> None:
     elif command == "notebooks":
         copy_tutorial(Path(given["folder"]).expanduser())
     else:
-        from wcdlib.running.regenerate import regenerate_folder
+        from wcdlib.notebook.regenerate import regenerate_folder
 
         regenerate_folder(Path(given["folder"]).expanduser(), given["numbers"])

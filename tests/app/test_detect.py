@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import wcdlib
-from wcdlib.running.command import main
+from wcdlib.app.command import main
 
 RESULTS = [
     "alarms.csv",

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wcdlib import RobustCusum
-from wcdlib.running.report import MOST_LISTED, Report, _told_apart
-from wcdlib.running.report_page import as_html
+from wcdlib.app.report import MOST_LISTED, Report, _told_apart
+from wcdlib.app.report_page import as_html
 from wcdlib.support.messages import Message, Option
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

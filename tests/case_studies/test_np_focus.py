@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wcdlib.study.np_focus import statistics
+from wcdlib.case_studies.np_focus import statistics
 
 
 def best_fit(tosses):

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from wcdlib.running.report_files import written_together
+from wcdlib.app.report_files import written_together
 
 
 def contents(folder):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from wcdlib import RobustCusum
-from wcdlib.study import own_data
+from wcdlib.app import own_data
 from wcdlib.tables import read_recordings
 
 

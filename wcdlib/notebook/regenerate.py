@@ -13,7 +13,7 @@ import nbformat
 from nbformat import NotebookNode
 from tqdm import tqdm
 
-from wcdlib.running.execution import (
+from wcdlib.notebook.execution import (
     KERNELSPEC,
     available_cores,
     execute,
@@ -21,7 +21,7 @@ from wcdlib.running.execution import (
     side_by_side,
     without_machine_paths,
 )
-from wcdlib.running.shipped import NUMBERED, longest_first
+from wcdlib.notebook.shipped import NUMBERED, longest_first
 from wcdlib.support.files import write_atomically, write_files
 from wcdlib.support.parallel import thread_pool
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wcdlib.running.shipped import copy_tutorial
+from wcdlib.notebook.shipped import copy_tutorial
 
 ROOT = Path(__file__).parents[2]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index", "--quiet"]

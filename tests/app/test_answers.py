@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wcdlib.running.analysis import search
+from wcdlib.app.analysis import search
 
 ROW = np.arange(1000)
 

@@ -4,8 +4,8 @@ import nbformat
 import pytest
 from notebook_helpers import eventually, has_ended, run_module, write_notebook
 
-from wcdlib.running.command import main
-from wcdlib.running.regenerate import _publish
+from wcdlib.app.command import main
+from wcdlib.notebook.regenerate import _publish
 
 FIGURES = """\
 Path("results/deep").mkdir(parents=True)
@@ -34,7 +34,7 @@ def test_a_second_run_changes_nothing_and_passes_nbval(tmp_path, broken_user_ker
     env = {**os.environ, "JUPYTER_PREFER_ENV_PATH": "0"}
     env.pop("TQDM_DISABLE", None)
 
-    run = run_module(tmp_path, "wcdlib.running.regenerate", "01", env=env)
+    run = run_module(tmp_path, "wcdlib.notebook.regenerate", "01", env=env)
     assert run.returncode == 0, run.stderr
     (line,) = run.stdout.splitlines()
     assert line.startswith("01_a.ipynb done") and run.stderr == ""
@@ -44,7 +44,7 @@ def test_a_second_run_changes_nothing_and_passes_nbval(tmp_path, broken_user_ker
     assert last.execution_count == 5
 
     before = contents(tmp_path)
-    assert run_module(tmp_path, "wcdlib.running.regenerate", "01", env=env).returncode == 0
+    assert run_module(tmp_path, "wcdlib.notebook.regenerate", "01", env=env).returncode == 0
     assert contents(tmp_path) == before
     nbval = ["pytest", "--nbval", "--nbval-current-env", "-p", "no:hypothesispytest", path]
     checked = run_module(tmp_path, *nbval, env={**os.environ, "TQDM_DISABLE": "1"})
@@ -95,7 +95,7 @@ def test_a_failure_stops_its_neighbour_and_changes_nothing(
     (home / "figures/a.1.pdf").write_text("old")
     before = contents(home)
     monkeypatch.chdir(home)
-    monkeypatch.setattr("wcdlib.running.regenerate.available_cores", lambda: 2)
+    monkeypatch.setattr("wcdlib.notebook.regenerate.available_cores", lambda: 2)
     assert main(["run", "."]) == 1
     assert f"01_a.ipynb failed: {error}" in capsys.readouterr().err
     assert eventually(lambda: has_ended(int(sign.read_text())))

@@ -5,8 +5,9 @@ from typing import Any
 
 import matplotlib
 
-from wcdlib.running import analysis, parameters
-from wcdlib.running.report_files import written_together
+from wcdlib.app import analysis
+from wcdlib.app.report_files import written_together
+from wcdlib.notebook import parameters
 from wcdlib.support.messages import flag
 from wcdlib.support.text import printable
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from notebook_helpers import run_module, write_notebook
 
-from wcdlib.running.parameters import (
+from wcdlib.notebook.parameters import (
     Arl,
     Count,
     Fraction,

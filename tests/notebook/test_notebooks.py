@@ -12,8 +12,8 @@ import pytest
 from notebook_helpers import run_cells, write_gated_sweep, write_notebook
 from papermill.parameterize import parameterize_notebook
 
-from wcdlib.running.execution import read_notebook
-from wcdlib.running.parameters import ParameterError
+from wcdlib.notebook.execution import read_notebook
+from wcdlib.notebook.parameters import ParameterError
 from wcdlib.sweep.grid import declared_parameters, read_grid
 
 ROOT = Path(__file__).parents[2]

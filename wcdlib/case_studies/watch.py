@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wcdlib.case_studies.coverage import true_lengths, tune
 from wcdlib.cusum import cusum
 from wcdlib.detector.estimator import RobustCusum
 from wcdlib.lfd import OverlapError
-from wcdlib.study.coverage import true_lengths, tune
 from wcdlib.study.paper import fitted_gaussian
 
 RATE = 50

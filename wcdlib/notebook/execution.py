@@ -23,7 +23,7 @@ from nbformat import NotebookNode
 from papermill.engines import NBClientEngine
 from tqdm import tqdm
 
-from wcdlib.running.shipped import REPRODUCIBLE
+from wcdlib.notebook.shipped import REPRODUCIBLE
 from wcdlib.support.parallel import in_log
 
 KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}

@@ -8,11 +8,11 @@ import pytest
 from notebook_helpers import write_notebook
 
 from wcdlib import RobustCusum
-from wcdlib.running.command import main
-from wcdlib.running.command_detect import settings_from
-from wcdlib.running.command_line import OPTIONS, parse
-from wcdlib.running.execution import read_notebook
-from wcdlib.running.shipped import shipped_notebook
+from wcdlib.app.command import main
+from wcdlib.app.command_detect import settings_from
+from wcdlib.app.command_line import OPTIONS, parse
+from wcdlib.notebook.execution import read_notebook
+from wcdlib.notebook.shipped import shipped_notebook
 from wcdlib.sweep.grid import declared_parameters
 
 

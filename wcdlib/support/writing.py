@@ -1,11 +1,11 @@
 """Write CSV files that a spreadsheet opens without running anything."""
 
+import os
 import re
 
 import pandas as pd
 
 from wcdlib.support.files import write_atomically
-from wcdlib.tables.table import FilePath
 
 # Where a formula could begin. A spreadsheet that splits on semicolons or tabs ignores our quotation
 # marks, so for it a cell also begins after one of those, or after a line break.
@@ -13,7 +13,7 @@ _FORMULA = re.compile(r'^(?=[\t\r\n])|(?<![^;\t\r\n])(?=[\s"]*[-=+@\uff0d\uff1d\
 _NEGATIVE_NUMBER = re.compile(r"-(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 
-def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
+def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write `frame` as UTF-8 without its index. A failed write leaves the old file whole.
 
     Text in cells and names that a spreadsheet could take for a formula gets an apostrophe first.

@@ -1,0 +1,1 @@
+"""Data and experiments for the notebooks that put the detector to the test."""

@@ -1,0 +1,1 @@
+"""Running notebooks: their parameters, their execution, and where the tutorial is kept."""

@@ -1,1 +1,0 @@
-"""Running notebooks: their parameters, their execution, and the `wcdlib` command."""
