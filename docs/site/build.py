@@ -14,17 +14,19 @@ from pathlib import Path
 import nbformat
 from sphinx.cmd.build import build_main
 
+from wcdlib.notebook.shipped import NUMBER, numbered_notebooks
+
 HERE = Path(__file__).resolve().parent
-NOTEBOOKS = "notebooks/[0-9][0-9]_*.ipynb"
 DOWNLOADS = {".csv", ".json", ".pdf", ".png", ".svg"}
 LANGUAGES = {".py": "python", ".sh": "bash", ".toml": "toml", ".yml": "yaml", ".cff": "yaml"}
 LINK = re.compile(r"(?<=\]\()[\w./-]+(?=\))")  # the path in [text](path)
-MAP_ROW = re.compile(r"^\| \[[^]]+\]\((\d\d_\w+\.ipynb)\)", re.MULTILINE)
+MAP_ROW = re.compile(rf"^\| \[[^]]+\]\(({NUMBER}_\w+\.ipynb)\)", re.MULTILINE)
 
 
 def sections(root: Path) -> dict[str, list[Path]]:
     """The pages under each caption. The first notebook's map gives the parts and their order."""
-    notebooks, parts = sorted(root.glob(NOTEBOOKS)), {}
+    notebooks = numbered_notebooks(root / "notebooks")
+    parts = {}
     prose = "\n".join(cell.source for cell in nbformat.read(notebooks[0], 4).cells)
     for part in prose.partition("## The map")[2].split("\n### ")[1:]:
         caption, _, table = part.partition("\n")
@@ -112,7 +114,8 @@ def build(root: Path, output: Path) -> int:
         status = build_main([*options, str(source), f"{scratch}/html"])
         if Path(scratch, "html/README.html").exists():
             shutil.copyfile(f"{scratch}/html/README.html", f"{scratch}/html/index.html")
-            for path in root.glob(NOTEBOOKS):  # a download is the notebook, not its staged copy
+            # A download is the notebook, not its staged copy.
+            for path in numbered_notebooks(root / "notebooks"):
                 shutil.copyfile(path, Path(scratch, "html/_sources/notebooks", path.name))
             shutil.rmtree(output, ignore_errors=True)
             shutil.copytree(f"{scratch}/html", output)

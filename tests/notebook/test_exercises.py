@@ -10,7 +10,9 @@ from pathlib import Path
 import nbformat
 import pytest
 
-NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("[0-9][0-9]_*.ipynb"))
+from wcdlib.notebook.shipped import NUMBER, numbered_notebooks
+
+NOTEBOOKS = numbered_notebooks(Path(__file__).parents[2] / "notebooks")
 EXERCISE = re.compile(
     r"\*\*Exercise (?P<number>\d)\.\*\* .+\n\n"
     r"<details>\n<summary>Solution</summary>\n\n(?P<solution>.+)\n\n</details>\s*",
@@ -72,7 +74,7 @@ def test_equations_are_numbered_in_order_and_each_one_referred_to_exists(path):
         return [int(tag) for tag in re.findall(r"\\tag\{(\d+)\}", "\n".join(prose(notebook)))]
 
     assert numbers(path) == list(range(1, len(numbers(path)) + 1))
-    mention = r"(?:[Ee]quation|[Ii]nequality) \((\d+)\)(?: of \[?notebook (\d\d))?"
+    mention = rf"(?:[Ee]quation|[Ii]nequality) \((\d+)\)(?: of \[?notebook ({NUMBER}))?"
     for number, other in re.findall(mention, "\n".join(prose(path))):
         (home,) = path.parent.glob(f"{other}_*.ipynb") if other else [path]
         assert int(number) in numbers(home), (number, home.name)

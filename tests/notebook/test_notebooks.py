@@ -14,10 +14,11 @@ from papermill.parameterize import parameterize_notebook
 
 from wcdlib.notebook.execution import read_notebook
 from wcdlib.notebook.parameters import ParameterError
+from wcdlib.notebook.shipped import numbered_notebooks
 from wcdlib.sweep.grid import declared_parameters, read_grid
 
 ROOT = Path(__file__).parents[2]
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("[0-9][0-9]_*.ipynb"))
+NOTEBOOKS = numbered_notebooks(ROOT / "notebooks")
 NEEDS_THE_EXTRA = r"\b(cvxpy|seaborn|seglearn|bibmon|printed import|study\b.*\b(watch|plant))\b"
 
 
@@ -28,6 +29,10 @@ def code_of(notebook):
 def run_all(folder, *arguments):
     command, env = [ROOT / "run_all.sh", *arguments], {**os.environ, "PYTHON": sys.executable}
     return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+
+
+def test_no_notebook_has_a_name_that_would_leave_it_out():
+    assert set(NOTEBOOKS) == set((ROOT / "notebooks").glob("[0-9]*.ipynb"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -5,7 +5,7 @@ import pytest
 from notebook_helpers import eventually, has_ended, run_module, write_notebook
 
 from wcdlib.app.command import main
-from wcdlib.notebook.regenerate import _publish
+from wcdlib.notebook.regenerate import _publish, select
 
 FIGURES = """\
 Path("results/deep").mkdir(parents=True)
@@ -100,6 +100,22 @@ def test_a_failure_stops_its_neighbour_and_changes_nothing(
     assert f"01_a.ipynb failed: {error}" in capsys.readouterr().err
     assert eventually(lambda: has_ended(int(sign.read_text())))
     assert contents(home) == before
+
+
+@pytest.mark.parametrize(
+    ("prefixes", "chosen"),
+    [
+        (["06"], "06_x"),
+        (["06a"], "06a_x"),
+        (["06b_x", "06"], "06_x 06b_x"),
+        (["0"], "06_x 06a_x 06b_x 07_x"),
+        ([], "06_x 06a_x 06b_x 07_x 10_x"),
+    ],
+)
+def test_a_whole_number_chooses_one_notebook_and_a_prefix_several(tmp_path, prefixes, chosen):
+    for name in ("10_x", "06b_x", "07_x", "06_x", "06a_x", "06ab_x", "my_notes"):
+        (tmp_path / f"{name}.ipynb").touch()
+    assert [path.stem for path in select(prefixes, tmp_path)] == chosen.split()
 
 
 def test_a_wrong_folder_or_prefix_is_explained(tmp_path, monkeypatch, capsys):

@@ -51,7 +51,7 @@ MAP = """\
 | notebook |
 |---|
 | [later](21_later.ipynb) |
-| [earlier](07_earlier.ipynb) |"""
+| [earlier](06a_earlier.ipynb) |"""
 # The red, green and blue of the middle of the figure, as the browser has drawn it.
 COLOUR = """
 const picture = document.querySelector(".cell_output img");
@@ -82,7 +82,7 @@ def write_repository(root):
     stored = new_code_cell("1 / 0", outputs=[new_output("stream", text="7up")])
     notebooks = {
         "00_start": [new_markdown_cell(MAP)],
-        "07_earlier": [new_markdown_cell("# Earlier")],
+        "06a_earlier": [new_markdown_cell("# Earlier")],
         "13_new": [new_markdown_cell(LESSON), stored, slider_cell()],
         "21_later": [new_markdown_cell("# Later")],
     }
@@ -140,7 +140,7 @@ def test_a_new_notebook_appears_with_its_outputs_links_and_folded_solution(site)
 
 def test_the_map_gives_the_parts_and_their_order(site):
     sidebar = (site / "index.html").read_text("utf-8").partition("The second half")[2]
-    assert 0 < sidebar.find("21_later.html") < sidebar.find("07_earlier.html")
+    assert 0 < sidebar.find("21_later.html") < sidebar.find("06a_earlier.html")
 
 
 def test_a_page_has_its_boxes_alt_text_and_the_notebook_itself_to_download(site):

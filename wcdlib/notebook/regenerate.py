@@ -21,7 +21,7 @@ from wcdlib.notebook.execution import (
     side_by_side,
     without_machine_paths,
 )
-from wcdlib.notebook.shipped import NUMBERED, longest_first
+from wcdlib.notebook.shipped import longest_first, number_of, numbered_notebooks
 from wcdlib.support.files import write_atomically, write_files
 from wcdlib.support.parallel import thread_pool
 
@@ -31,18 +31,28 @@ _VOLATILE = ("papermill", "execution", "ExecuteTime", "collapsed", "scrolled")
 
 
 def select(prefixes: list[str], home: Path) -> list[Path]:
-    """The numbered notebooks that start with any of the prefixes, or all of them, in order."""
-    paths = sorted((home / "notebooks").glob(NUMBERED)) or sorted(home.glob(NUMBERED))
+    """The numbered notebooks that the prefixes choose, or all of them, in order.
+
+    A notebook's whole number chooses it alone, so "06" leaves out 06a. Any other prefix chooses
+    every notebook that starts with it.
+    """
+    paths = numbered_notebooks(home / "notebooks") or numbered_notebooks(home)
     if not paths:
         raise ValueError(
             f"No notebooks/NN_*.ipynb in {home.resolve()}: "
             f"use the repository root, or run 'wcdlib notebooks {home}' first."
         )
+    if not prefixes:
+        return paths
+    chosen: set[Path] = set()
     for prefix in prefixes:
-        if not any(path.name.startswith(prefix) for path in paths):
+        exact = [path for path in paths if number_of(path) == prefix]
+        matches = exact or [path for path in paths if path.name.startswith(prefix)]
+        if not matches:
             names = ", ".join(path.stem for path in paths)
             raise ValueError(f"No notebook starts with {prefix!r}. Choose from: {names}.")
-    return [path for path in paths if path.name.startswith(tuple(prefixes) or "")]
+        chosen.update(matches)
+    return [path for path in paths if path in chosen]
 
 
 def regenerate_folder(home: Path, prefixes: list[str]) -> None:

@@ -7,7 +7,8 @@ from pathlib import Path
 from wcdlib.support.files import write_files
 from wcdlib.support.text import counted, printable
 
-NUMBERED = "[0-9][0-9]_*.ipynb"
+# A letter puts a notebook between two others, as 06a is between 06 and 07.
+NUMBER = r"[0-9][0-9][a-z]?"
 _PACKAGE = Path(__file__).resolve().parents[1]
 _PAGES = ("notebooks/*.ipynb", "docs/*.md", "grids/*.yml")
 _LINKED = ("wcdlib", "figures")  # the other folders that an installation has
@@ -60,6 +61,17 @@ def _tutorial() -> dict[Path, bytes]:
     return files
 
 
+def numbered_notebooks(folder: Path) -> list[Path]:
+    """The folder's notebooks with names such as `06_a.ipynb` and `06a_b.ipynb`, in order."""
+    paths = folder.glob("*_*.ipynb")
+    return sorted((path for path in paths if re.fullmatch(NUMBER, number_of(path))), key=str)
+
+
+def number_of(path: Path) -> str:
+    """What comes before a notebook's title, such as "06" or "06a"."""
+    return path.name.partition("_")[0]
+
+
 def shipped_notebook(number: str) -> Path:
     """The tutorial's notebook with this number, such as "10"."""
     folder = tutorial_home() / "notebooks"
@@ -70,5 +82,5 @@ def shipped_notebook(number: str) -> Path:
 
 def longest_first(path: Path) -> int:
     """A sort key for running side by side: a long notebook that starts last finishes alone."""
-    number = path.name[:2]
+    number = number_of(path)
     return _SLOWEST.index(number) if number in _SLOWEST else len(_SLOWEST)
