@@ -6,11 +6,17 @@ from typing import TYPE_CHECKING, Any
 from wcdlib.sweep.summary import record
 
 if TYPE_CHECKING:
+    from wcdlib.sweep.draws import load_draws, record_draws
     from wcdlib.sweep.run import run_sweep
     from wcdlib.sweep.store import load_sweep
 
-__all__ = ["load_sweep", "record", "run_sweep"]
-_MODULES = {"load_sweep": "store", "run_sweep": "run"}
+__all__ = ["load_draws", "load_sweep", "record", "record_draws", "run_sweep"]
+_MODULES = {
+    "load_draws": "draws",
+    "record_draws": "draws",
+    "load_sweep": "store",
+    "run_sweep": "run",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import NoneType
 from typing import Any
 
 import filelock
@@ -23,26 +24,55 @@ _BOOKKEEPING = ["status", "error", "point"]
 def load_sweep(output: str | Path) -> pd.DataFrame:
     """The table of a stored sweep, finished or not, written by this or any earlier release."""
     folder = Path(output).expanduser()
-    index = _read_index(folder)
-    varied = {name: f"parameter_{name}" if name in _BOOKKEEPING else name for name in index["grid"]}
-    taken = [*varied.values(), *_BOOKKEEPING]
-    values = {name: _unwrapped([p["parameters"][name] for p in index["points"]]) for name in varied}
+    index = read_index(folder)
+    varied = {}
+    for name in index["grid"]:
+        column = f"parameter_{name}" if name in _BOOKKEEPING else name
+        varied[column] = parameter_cells(index, name)
+
     rows = []
-    for number, point in enumerate(index["points"]):
-        record = _read_record(folder, point["key"])
-        row = {column: values[name][number] for name, column in varied.items()}
-        row |= {f"result_{k}" if k in taken else k: v for k, v in record["results"].items()}
-        row |= {"status": record["status"], "error": record["error"], "point": point["key"]}
-        rows.append({column: _cell(value) for column, value in row.items()})
-    table = pd.DataFrame(rows)
-    return table[[column for column in table if column not in _BOOKKEEPING] + _BOOKKEEPING]
+    for point in index["points"]:
+        key = point["key"]
+        record = read_record(folder, key)
+        row = {column: cells[key] for column, cells in varied.items()}
+        for name, value in record["results"].items():
+            is_taken = name in varied or name in _BOOKKEEPING
+            row[f"result_{name}" if is_taken else name] = _cell(value)
+        rows.append(row | {"status": record["status"], "error": record["error"], "point": key})
+    named = dict.fromkeys(column for row in rows for column in row if column not in _BOOKKEEPING)
+    return as_table(rows, [*named, *_BOOKKEEPING])
+
+
+def parameter_cells(index: dict[str, Any], name: str) -> dict[str, Any]:
+    """A parameter's value as a table shows it, by the key of each point."""
+    values = {point["key"]: point["parameters"][name] for point in index["points"]}
+    # A list parameter that was given lone values shows those values.
+    if all(isinstance(value, list) and len(value) == 1 for value in values.values()):
+        values = {key: value[0] for key, value in values.items()}
+    return {key: _cell(value) for key, value in values.items()}
+
+
+def as_table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
+    """The rows as a table, in which whole numbers stay whole beside a missing value."""
+    table = pd.DataFrame(rows, columns=columns)
+    for column in columns:
+        cells = [row.get(column) for row in rows]
+        # As floats, which pandas would make of them, large whole numbers become equal.
+        if {type(cell) for cell in cells} == {int, NoneType}:
+            fits = all(cell is None or abs(cell) < 2**63 for cell in cells)
+            table[column] = pd.Series(cells, dtype="Int64" if fits else object)
+    return table
+
+
+def point_folder(folder: Path, key: str) -> Path:
+    return folder / "points" / key
 
 
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
     """Hold the folder for one sweep. The system releases the lock however the process ends."""
     if (folder / INDEX).exists():
-        _read_index(folder)
+        read_index(folder)
     elif folder.is_file() or (folder / TABLE).exists():
         raise ValueError(f"{folder} holds something other than a sweep. Choose another output.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -71,8 +101,8 @@ def write_index(folder: Path, notebook: str, grid: list[str], points: dict[str, 
 
 
 def is_finished(folder: Path, key: str) -> bool:
-    executed = folder / "points" / key / NOTEBOOK
-    return _read_record(folder, key)["status"] == "ok" and executed.is_file()
+    executed = point_folder(folder, key) / NOTEBOOK
+    return read_record(folder, key)["status"] == "ok" and executed.is_file()
 
 
 def save(folder: Path, key: str, error: str | None, files: dict[str, bytes]) -> str:
@@ -90,18 +120,12 @@ def save(folder: Path, key: str, error: str | None, files: dict[str, bytes]) -> 
     return status
 
 
-def _unwrapped(values: list[Any]) -> list[Any]:
-    """A list parameter that was given lone values shows those values."""
-    lone = all(isinstance(value, list) and len(value) == 1 for value in values)
-    return [value[0] for value in values] if lone else values
-
-
 def _cell(value: Any) -> Any:
     # As text, a list can be grouped and pivoted on.
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
 
 
-def _read_index(folder: Path) -> dict[str, Any]:
+def read_index(folder: Path) -> dict[str, Any]:
     path = folder / INDEX
     if not path.is_file():
         raise ValueError(f"{folder} holds no {INDEX}. Give the output folder of a sweep.")
@@ -119,8 +143,8 @@ def _read_index(folder: Path) -> dict[str, Any]:
     return index
 
 
-def _read_record(folder: Path, key: str) -> dict[str, Any]:
-    record = _read_object(folder / "points" / key / RECORD)
+def read_record(folder: Path, key: str) -> dict[str, Any]:
+    record = _read_object(point_folder(folder, key) / RECORD)
     pending = {"status": "pending", "error": "", "results": {}}
     return record if record.keys() >= pending.keys() else pending
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wcdlib.support.files import write_atomically
 
@@ -16,19 +17,24 @@ def record(output_dir: str | Path, /, **scalars: Any) -> None:
 
     Values are numbers (NumPy's, NaN and infinity too), booleans, text or None.
     """
-    results = {}
-    for name, value in scalars.items():
-        if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
-            value = value.item()
-        if not isinstance(value, int | float | str | None):
-            raise TypeError(
-                f"Result {name!r} has type {type(value).__name__}, but a table cell holds one "
-                "number or text. Record each value under its own name, or save it as a file."
-            )
-        results[name] = value
+    results = {name: as_scalar(name, value) for name, value in scalars.items()}
     folder = Path(output_dir).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     write_json(folder / SUMMARY, results)
+
+
+def as_scalar(name: str, value: Any) -> int | float | str | None:
+    """The value of the result `name` as JSON can hold it, or a TypeError."""
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if value is pd.NA:
+        return None
+    if not isinstance(value, int | float | str | None):
+        raise TypeError(
+            f"Result {name!r} has type {type(value).__name__}, but a table cell holds one "
+            "number or text. Record each value under its own name, or save it as a file."
+        )
+    return value
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
