@@ -1,0 +1,136 @@
+"""The cost of a segment: minus twice its Gaussian log likelihood, plus a penalty for each option.
+
+A segment is a level or a line, with independent or AR(1) noise of its own variance. It takes
+whichever of those four models costs least, as in EnvCpt (Beaulieu and Killick, 2018).
+
+The cost needs only a few moments of the rows. Those of two neighbouring stretches can be joined
+in constant time, and unlike differences of running totals they stay precise after a huge value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wcdlib.support.compiling import compiled
+
+SHORTEST = 3  # rows in a segment; fewer are outliers
+ROUND_OFF = 1e-13  # taking a line out of a sum of squares leaves an error of about this share
+
+
+class Moments(NamedTuple):
+    """Of values y at times t. `tt`, `ty` and `yy` are sums of products about the means.
+
+    The `step_` fields are the sums of the same products of the differences from row to row.
+    """
+
+    rows: float
+    mean_t: float
+    mean_y: float
+    tt: float
+    ty: float
+    yy: float
+    step_tt: float
+    step_ty: float
+    step_yy: float
+    first_t: float
+    first_y: float
+    last_t: float
+    last_y: float
+
+
+class Penalties(NamedTuple):
+    """What a cut, a slope and an autocorrelation cost, and the floor added to every variance."""
+
+    cut: float
+    slope: float
+    autocorrelation: float
+    variance_floor: float
+
+
+class Fit(NamedTuple):
+    """A model of a segment. `variance` is that of the innovations, with the floor added."""
+
+    cost: float
+    slope: float
+    autocorrelation: float
+    variance: float
+
+
+@compiled
+def one_row(t: float, y: float) -> Moments:
+    return Moments(1.0, t, y, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, t, y, t, y)
+
+
+@compiled
+def joined(left: Moments, right: Moments) -> Moments:
+    """The moments of one stretch followed by another, by the pairwise update of a variance."""
+    rows = left.rows + right.rows
+    share = right.rows / rows
+    weight = left.rows * share
+    gap_t = right.mean_t - left.mean_t
+    gap_y = right.mean_y - left.mean_y
+    step_t = right.first_t - left.last_t
+    step_y = right.first_y - left.last_y
+    return Moments(
+        rows=rows,
+        mean_t=left.mean_t + share * gap_t,
+        mean_y=left.mean_y + share * gap_y,
+        tt=left.tt + right.tt + weight * gap_t * gap_t,
+        ty=left.ty + right.ty + weight * gap_t * gap_y,
+        yy=left.yy + right.yy + weight * gap_y * gap_y,
+        step_tt=left.step_tt + right.step_tt + step_t * step_t,
+        step_ty=left.step_ty + right.step_ty + step_t * step_y,
+        step_yy=left.step_yy + right.step_yy + step_y * step_y,
+        first_t=left.first_t,
+        first_y=left.first_y,
+        last_t=right.last_t,
+        last_y=right.last_y,
+    )
+
+
+@compiled
+def moments_of(times: np.ndarray, values: np.ndarray) -> Moments:
+    moments = one_row(times[0], values[0])
+    for row in range(1, len(values)):
+        moments = joined(moments, one_row(times[row], values[row]))
+    return moments
+
+
+@compiled
+def _fit_noise(m: Moments, slope: float, slope_penalty: float, penalties: Penalties) -> Fit:
+    """The cheaper of independent and AR(1) noise about the line of this slope."""
+    floor = penalties.variance_floor + ROUND_OFF * m.yy / m.rows
+    squares = max(m.yy - slope * m.ty, 0.0)
+    variance = squares / m.rows + floor
+    independent = Fit(m.rows * np.log(variance) + slope_penalty, slope, 0.0, variance)
+
+    # The Durbin-Watson ratio estimates the autocorrelation, and stays below 1 in a random walk.
+    squared_steps = m.step_yy - 2 * slope * m.step_ty + slope**2 * m.step_tt
+    phi = 1 - squared_steps / (2 * squares)
+    if not 0 < phi < 1:
+        return independent
+
+    # The exact likelihood, in which the first row comes from the stationary distribution.
+    first = m.first_y - m.mean_y - slope * (m.first_t - m.mean_t)
+    last = m.last_y - m.mean_y - slope * (m.last_t - m.mean_t)
+    ends = first**2 + last**2
+    innovations = (1 - phi) ** 2 * squares + phi * squared_steps + phi * (1 - phi) * ends
+    variance = innovations / m.rows + floor
+    cost = m.rows * np.log(variance) - np.log(1 - phi**2)
+    cost += slope_penalty + penalties.autocorrelation
+    return Fit(cost, slope, phi, variance) if cost < independent.cost else independent
+
+
+@compiled
+def best_fit(moments: Moments, penalties: Penalties) -> Fit:
+    """The cheapest of the four models, with the level and the slope fitted by least squares."""
+    level = _fit_noise(moments, 0.0, 0.0, penalties)
+    if moments.rows <= SHORTEST:  # a line through so few rows would leave no noise to measure
+        return level
+    line = _fit_noise(moments, moments.ty / moments.tt, penalties.slope, penalties)
+    return line if line.cost < level.cost else level
+
+
+@compiled
+def cost(moments: Moments, penalties: Penalties) -> float:
+    return np.inf if moments.rows < SHORTEST else best_fit(moments, penalties).cost
