@@ -12,4 +12,5 @@ excursions    run lengths of a CUSUM
 adversary     the shortest run length that any law in a ball can bring about
 board         its game, laid out on a lattice
 shortfall     the check that makes its answer a proof
+policy        the same game for any score on the line, in either direction, without a proof
 """
