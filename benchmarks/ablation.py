@@ -18,9 +18,9 @@ from scipy import stats
 from wcdlib import RobustCusum
 from wcdlib.case_studies import plant, watch
 from wcdlib.case_studies.processes import AFTER, PROCESSES, RUN_IN
-from wcdlib.detector.constants import LEVEL_RUNS
-from wcdlib.detector.fitting import level_watches, watches
-from wcdlib.detector.model import LEVEL
+from wcdlib.detector.constants import TimeSeriesMargin
+from wcdlib.detector.fitting import charts, limit_charts
+from wcdlib.detector.model.layout import LEVEL
 from wcdlib.study import laws
 
 from . import nab
@@ -38,42 +38,42 @@ def _for_each_column(value: float) -> Callable[..., np.ndarray]:
 def _relations_among(levels: bool) -> Callable[..., Any]:
     """Keep only the relations among levels, or only those among filtered columns."""
     return lambda *given: (
-        watches.plan_relations(*given) if (len(given) > 3) == levels else (None, [])
+        charts.plan_relations(*given) if (len(given) > 3) == levels else (None, [])
     )
 
 
-def _fixed_fences(*given: Any) -> list[level_watches.Fence]:
-    return level_watches._fence(LEVEL, *given, LEVEL_RUNS)  # type: ignore[call-arg]
+def _fixed_limits(*given: Any) -> list[limit_charts.ControlLimit]:
+    return limit_charts._limits(LEVEL, *given, limit_charts.RUNS)  # type: ignore[call-arg]
 
 
 # Each rule's name in wcdlib.detector, and what stands in for it.
 RULES: dict[str, tuple[str, Any]] = {
-    "level watches": ("fitting.bank.fence_column", lambda *_: []),
-    "running means": ("fitting.level_watches._fence_wandering", _fixed_fences),
-    "sharp edges": ("fitting.level_watches._edge_reach", lambda _: np.inf),
+    "level watches": ("fitting.bank.column_limits", lambda *_: []),
+    "running means": ("fitting.limit_charts._random_walk_limits", _fixed_limits),
+    "sharp edges": ("fitting.limit_charts._edge_range", lambda _: np.inf),
     "calendar": ("fitting.steps.with_calendar", lambda *given: given),
     "cycles of rows": ("fitting.filter_choice.find_period", lambda _: 0),
     "autoregression": ("fitting.autoregression.chosen_weights", lambda *_: np.zeros(0)),
     "differences": ("constants.PERSISTENT", np.inf),
     "cautious weights": ("constants.CAUTION", 0.0),
     "fitting without spikes": ("fitting.autoregression.without_spikes", lambda values: values),
-    "limited reach": ("fitting.autoregression.reach", lambda *_: 1e300),
-    "forgetting wild rows": ("fitting.filter_choice.LEVEL_RUNS", (1,)),
+    "limited reach": ("fitting.autoregression.clipping_limit", lambda *_: 1e300),
+    "forgetting wild rows": ("fitting.filter_choice.OUTLIERS_FORGOTTEN", 0),
     "blocks": ("fitting.steps.block_for", lambda *_: 0),
     "held rows": ("fitting.steps.held_for", lambda _: 1),
-    "memory": ("fitting.dependence.memory", _for_each_column(1)),
-    "wander": ("fitting.dependence.wander", _for_each_column(0)),
+    "memory": ("fitting.dependence.variance_inflation", _for_each_column(1)),
+    "wander": ("fitting.dependence.level_drift", _for_each_column(0)),
     "replay": ("fitting.threshold.cusum", lambda *_: (None, [])),
-    "margin for time series": ("fitting.radius.IN_TIME", (1.0, 0.0)),
+    "margin for time series": ("fitting.radius.TIME_SERIES_MARGIN", TimeSeriesMargin(1.0, 0.0)),
     "relations": ("fitting.bank.plan_relations", _relations_among(levels=True)),
     "relations among levels": ("fitting.bank.plan_relations", _relations_among(levels=False)),
     "unlearning a drift": ("learning.learner.take_out_drift", lambda *_: None),
     "waiting out a climb": ("learning.learner._is_drifting", lambda *_: False),
     "noticing a return": ("learning.learner.Learner._notice_return", lambda *given: given[-1]),
-    "steps without wild values": ("findings.segments.without_wild", lambda x, _: x),
-    "no steps in a climb": ("findings.column.Story._is_in_climb", lambda *_: False),
-    "on and off apart": ("findings.column.Story._alike", lambda _, x, __: x),
-    "ends of slight changes": ("findings.column.Story.now", lambda *_: np.nan),
+    "steps without wild values": ("findings.segments.without_outliers", lambda x, _: x),
+    "no steps in a climb": ("findings.column.Segmentation._is_in_trend", lambda *_: False),
+    "on and off apart": ("findings.column.Segmentation._alike", lambda _, x, __: x),
+    "ends of slight changes": ("findings.column.Segmentation.now", lambda *_: np.nan),
 }
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import json
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -16,6 +17,19 @@ ROOT = Path(wcdlib.__file__).parent
 PAPERS_LAYER = ["support", "solvers", "paper", "study", "notebook", "sweep"]
 DETECTORS_LAYER = ["doubts", "detector", "tables", "case_studies", "app"]
 LAYERS = [*PAPERS_LAYER, *DETECTORS_LAYER, "entry"]
+DETECTORS_PARTS = [
+    "constants",
+    "inputs",
+    "model",
+    "fitting",
+    "learning",
+    "monitoring",
+    "findings",
+    "saved_names",
+    "storage",
+    "estimator",
+]
+PAPERS_NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("0[1-6]*.ipynb"))
 PLOTTING = {"matplotlib", "seaborn"}
 NOTEBOOKS = {"IPython", "ipykernel", "nbformat", "papermill", "wcdlib.notebook", "wcdlib.study"}
 EXTRAS = {"cvxpy", "seglearn", "bibmon", "river", "dask"}
@@ -79,6 +93,52 @@ def test_no_module_imports_a_later_layer(imports):
         if LAYERS.index(layer_of(other)) > LAYERS.index(layer_of(module))
     ]
     assert upwards == []
+
+
+def test_the_detectors_folders_import_one_way(imports):
+    def rank(module):
+        return DETECTORS_PARTS.index(module.split(".")[2])
+
+    inside = {module for module in FILES if module.startswith("wcdlib.detector.")}
+    upwards = [
+        f"{module} imports {other}"
+        for module in inside
+        for other in imports[module] & inside
+        if rank(other) > rank(module)
+    ]
+    assert upwards == []
+
+
+def syntax_of(notebook):
+    """Every node of the syntax tree of the notebook's code."""
+    cells = json.loads(notebook.read_text("utf-8"))["cells"]
+    code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    return list(ast.walk(ast.parse("\n".join(code))))
+
+
+@pytest.mark.slow
+def test_the_papers_notebooks_load_nothing_of_the_detectors_layer():
+    assert len(PAPERS_NOTEBOOKS) >= 6
+    statements = [
+        ast.unparse(node)
+        for notebook in PAPERS_NOTEBOOKS
+        for node in syntax_of(notebook)
+        if isinstance(node, ast.Import | ast.ImportFrom)
+    ]
+    command = [sys.executable, "-c", "\n".join([*statements, "import sys; print(*sys.modules)"])]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert "wcdlib.lfd" in loaded
+    assert [name for name in loaded if name in FILES and layer_of(name) in DETECTORS_LAYER] == []
+
+
+@pytest.mark.parametrize("notebook", PAPERS_NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_papers_notebook_names_nothing_of_the_detectors_layer(notebook):
+    """The package loads its names on first use, which running the imports alone would not show."""
+    public = {name for name, home in wcdlib._HOMES.items() if home.split(".")[0] in DETECTORS_LAYER}
+    assert "RobustCusum" in public
+    code = [ast.unparse(node) for node in syntax_of(notebook) if isinstance(node, ast.expr)]
+    forbidden = public | {f"wcdlib.{name}" for name in [*public, *DETECTORS_LAYER]}
+    assert forbidden.intersection(code) == set()
 
 
 def test_no_modules_import_each_other(imports):

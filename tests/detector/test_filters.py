@@ -12,21 +12,23 @@ from oracles import mean_gap
 from wcdlib import RobustCusum
 from wcdlib.case_studies.processes import PROCESSES, remembering
 from wcdlib.detector.fitting.cycles import find_period
-from wcdlib.detector.fitting.dependence import memory, wander
+from wcdlib.detector.fitting.dependence import level_drift, variance_inflation
 from wcdlib.detector.inputs.sample import Sample
-from wcdlib.detector.monitoring.filters import Filter
+from wcdlib.detector.model.filters import Filter
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 
 
-def built(block=1, weights=(), period=0, reach=0.0):
+def built(block=1, weights=(), period=0, limit=0.0):
     plain = Filter.plain(block, np.zeros(1))
     weights = np.reshape(weights, (-1, 1)).astype(float)
-    return replace(plain, weights=weights, periods=np.array([period]), reaches=np.array([reach]))
+    return replace(
+        plain, weights=weights, periods=np.array([period]), residual_limits=np.array([limit])
+    )
 
 
-def run(used, x):
-    return used.apply(np.reshape(x, (-1, 1)).astype(float), used.no_past())[:, 0]
+def run(row_filter, x):
+    return row_filter.apply(np.reshape(x, (-1, 1)).astype(float), row_filter.no_past())[:, 0]
 
 
 def chosen(pre, post=None, **options):
@@ -51,13 +53,13 @@ def test_one_missing_row_costs_a_cycle_filter_one_row():
 
 
 def test_a_wild_value_leaves_little_echo_and_a_jump_lasts():
-    differences = built(weights=[1], reach=4)
+    differences = built(weights=[1], limit=4)
     assert run(differences, [0, 0, -999, 0, 0])[1:].tolist() == [0, -999, 4, 0]
     assert run(differences, [0, 0, 10, 10, 10, 10])[1:].tolist() == [0, 10, 6, 2, 0]
 
 
 def test_two_wild_values_are_forgotten_and_a_third_is_followed():
-    differences = replace(built(weights=[1], reach=4), forgets=2)
+    differences = replace(built(weights=[1], limit=4), outliers_forgotten=2)
     assert run(differences, [0, 0, 99, 99, 0, 0])[1:].tolist() == [0, 99, 99, 0, 0]
     assert run(differences, [0] + [13] * 7)[1:].tolist() == [13, 13, 13, 9, 5, 1, 0]
     # Up to twice the reach of 4, the whole reach is kept. From there it falls to nothing.
@@ -66,10 +68,10 @@ def test_two_wild_values_are_forgotten_and_a_third_is_followed():
 
 @given(st.lists(st.floats(0.05, 0.3), min_size=1, max_size=3), st.integers(5, 40), st.booleans())
 def test_the_size_of_a_spike_leaves_no_trace_on_other_rows(weights, at, pair):
-    used = replace(built(weights=weights, reach=8), forgets=2)
+    row_filter = replace(built(weights=weights, limit=8), outliers_forgotten=2)
     spike = np.isin(np.arange(50), [at, at + pair])
     x = np.random.default_rng(0).normal(size=50)
-    high, low = (run(used, x + size * spike)[~spike] for size in (30, -999))
+    high, low = (run(row_filter, x + size * spike)[~spike] for size in (30, -999))
     np.testing.assert_array_equal(high, low)
 
 
@@ -81,7 +83,7 @@ def test_forgetting_adds_few_false_alarms_where_heavy_shocks_do_linger(rng, monk
         return sum(len(RobustCusum().fit(pre).detect(quiet).alarms) for pre in samples)
 
     forgetting = false_alarms()
-    monkeypatch.setattr("wcdlib.detector.fitting.filter_choice.LEVEL_RUNS", (1,))
+    monkeypatch.setattr("wcdlib.detector.fitting.filter_choice.OUTLIERS_FORGOTTEN", 0)
     assert forgetting < 1.25 * false_alarms()
 
 
@@ -104,9 +106,9 @@ def test_each_column_gets_its_own_filter(rng):
             rng.normal(size=n), remembering(0.7)(n, rng), rng.normal(size=n).cumsum(), sine
         ]
 
-    used = chosen(rows(), rows() + [3, 0, 0, 0])
-    assert used.gains == pytest.approx([1, 0.3, 0, 1], abs=0.08)
-    assert used.periods == pytest.approx([0, 0, 0, 50], abs=1)
+    row_filter = chosen(rows(), rows() + [3, 0, 0, 0])
+    assert row_filter.gains == pytest.approx([1, 0.3, 0, 1], abs=0.08)
+    assert row_filter.periods == pytest.approx([0, 0, 0, 50], abs=1)
 
 
 @pytest.mark.parametrize("period", [7, 24, 37.5, 100])
@@ -182,19 +184,22 @@ def one_recording(x):
 
 
 def test_memory_is_the_long_run_variance_of_an_autoregression(rng):
-    found = memory(one_recording(remembering(0.5)(10**5, rng)), False, horizon=20)
+    found = variance_inflation(one_recording(remembering(0.5)(10**5, rng)), False, horizon=20)
     assert found[0] == pytest.approx((1 + 0.5) / (1 - 0.5), rel=0.1)
 
 
 def test_wander_is_the_deviation_of_the_recordings_levels(rng):
     levels = rng.normal(0, 0.5, 60)
     sample = Sample.of(*rng.normal(levels[:, None], 1, (60, 50)))
-    assert wander(sample, True)[0] == pytest.approx(levels.std(), rel=0.15)
+    assert level_drift(sample, True)[0] == pytest.approx(levels.std(), rel=0.15)
 
 
 def test_independent_rows_show_neither():
     samples = [one_recording(np.random.default_rng(seed).normal(size=500)) for seed in range(200)]
-    assert sum(memory(s, False)[0] > 1 or wander(s, False)[0] > 0 for s in samples) <= 5
+    assert (
+        sum(variance_inflation(s, False)[0] > 1 or level_drift(s, False)[0] > 0 for s in samples)
+        <= 5
+    )
 
 
 def test_a_long_sample_is_not_averaged_for_a_trace_of_memory(rng):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from wcdlib import RobustCusum
 from wcdlib.case_studies.processes import remembering
-from wcdlib.detector.monitoring.timing import Timing
+from wcdlib.detector.model.timing import Timing
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

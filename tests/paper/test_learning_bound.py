@@ -136,7 +136,9 @@ banks = st.dictionaries(st.integers(0, 5), st.floats(0.01, 40), min_size=1).map(
 @given(banks, banks, st.lists(st.floats(-1, 0.999), min_size=6, max_size=6))
 def test_carrying_climbs_never_raises_a_risk(old, new, shares):
     statistics = old.thresholds * shares[: len(old.keys)]
-    carried = learner.carry_climbs(old, new, np.array([statistics, np.ones(len(statistics))]))[0]
+    carried = learner.carry_excursions(old, new, np.array([statistics, np.ones(len(statistics))]))[
+        0
+    ]
     before = dict(zip(old.keys, risk(statistics, old.thresholds), strict=True))
     for key, now, threshold in zip(new.keys, carried, new.thresholds, strict=True):
         assert risk(now, threshold) <= before.get(key, 0) * (1 + 1e-9) + 1e-300

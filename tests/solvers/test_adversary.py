@@ -6,7 +6,7 @@ from scipy import optimize
 
 from wcdlib import average_run_length
 from wcdlib.solvers.adversary import STATES, Game, solve_game
-from wcdlib.solvers.board import MOST_FAR_CELLS, lay_out
+from wcdlib.solvers.lattice import MOST_FAR_CELLS, lay_out
 from wcdlib.solvers.shortfall import shortfall
 from wcdlib.thresholds import closed_form_threshold, proven_threshold
 
@@ -74,9 +74,11 @@ def test_with_no_budget_the_bound_is_just_below_the_chains_run_length(rng, thres
 
 def test_many_small_ratios_are_grouped_in_the_adversarys_favour(rng, monkeypatch):
     game, threshold = random_game(rng, 4_000, 0.01, spread=2), 0.1
-    board, grouped = lay_out(game, threshold), solve_game(game, threshold).bound
-    monkeypatch.setattr("wcdlib.solvers.board.MOST_FAR_CELLS", 10**9)
-    assert len(board.passed) < 2 * (MOST_FAR_CELLS + STATES) < len(lay_out(game, threshold).passed)
+    lattice, grouped = lay_out(game, threshold), solve_game(game, threshold).bound
+    monkeypatch.setattr("wcdlib.solvers.lattice.MOST_FAR_CELLS", 10**9)
+    assert (
+        len(lattice.passed) < 2 * (MOST_FAR_CELLS + STATES) < len(lay_out(game, threshold).passed)
+    )
     exact = solve_game(game, threshold).bound
     assert 0.98 * exact < grouped < exact
 

@@ -6,6 +6,8 @@ from importlib import import_module
 
 import pytest
 
+from wcdlib.support.old_names import MOVED, RENAMED
+
 # Each module of that version, and the names in it that its notebooks and docs used.
 RELEASED = {
     "adversary": "",
@@ -62,6 +64,14 @@ def test_a_released_module_keeps_its_names(name):
     module = import_module(f"wcdlib.{name}")
     assert module.__file__
     assert [used for used in RELEASED[name].split() if not hasattr(module, used)] == []
+
+
+def test_every_listed_name_leads_somewhere():
+    assert all(import_module(old).__name__ == new for old, new in MOVED.items())
+    for module, names in RENAMED.items():
+        for old, new in names.items():
+            assert getattr(import_module(module), old).__name__ == new.split(".")[-1]
+        assert not hasattr(import_module(module), "never_released")
 
 
 def test_an_old_name_is_the_new_module_and_not_a_copy():

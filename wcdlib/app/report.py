@@ -6,21 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.special import pdtrc
 
 from wcdlib.detector.estimator import RobustCusum
 from wcdlib.detector.findings.detection import Detection
+from wcdlib.detector.findings.evidence import FEW_ROWS
 from wcdlib.support.messages import Message, Option, spelled
 from wcdlib.support.text import counted, in_words, printable
 from wcdlib.tables import Recordings
 
 MOST_LISTED = 20  # a screenful
-FEW_ROWS = 10  # too few to show a change, or to show that a stream began as normal
-# After a false alarm the rows are normal. So chance seldom gives an episode this many alarms, or
-# keeps it going for this many times the rows that it took to raise the first.
-MANY_ALARMS, LASTING = 3, 5
 SMALL_TOPICS = ("gap", "skipped")  # doubts that cannot overturn a verdict
 _BULLET = textwrap.TextWrapper(96, "- ", "  ", break_on_hyphens=False)
 _WORDING = {
@@ -49,24 +44,22 @@ class Report:
     flags: bool = False  # whether advice names the command's flags
 
     def __post_init__(self) -> None:
-        found, model = self.detection, self.detection._model
-        self.rows, self.names = len(found.index), found._column_names
-        self.changes = _weighed(found)
-        self.leading = self.changes[self.changes["firm"]]  # those that the verdict rests on
-        if self.leading.empty:
-            possible = _possible(found.episodes(), due=self.rows / self.detector.arl)
-            self.leading = self.changes[self.changes["episode"].isin(possible)]
-        self.unwatched_rows = int((~found._watched.any(axis=1)).sum())
+        evidence = self.detection.evidence
+        self.verdict = self.detection.verdict
+        self.rows = len(self.detection.index)
+        self.names = evidence.columns
+        self.changes = evidence.changes
+        self.leading = evidence.leading
+        self.narrow = evidence.narrow
+        self.unwatched_rows = evidence.unwatched_rows
         self.unwatched = dict(self.data.set_aside if self.data else {})
-        watched, present = found._watched.sum(axis=0), np.isfinite(found._rows).sum(axis=0)
-        for name, seen, total in zip(self.names, watched, present, strict=True):
-            if seen < max(total / 2, FEW_ROWS) and name not in set(self.leading["column"]):
-                self.unwatched[name] = f"the detector read {seen:,} of its values, which is too few"
-        blind = self.unwatched_rows > self.rows / 2 or set(self.names) <= set(self.unwatched)
-        self.verdict = "change" if len(self.leading) else "unchecked" if blind else "none"
-        self.narrow = not {"up", "down"} <= {w.change for w in model.watches if w.guards < 0}
+        for name, read in evidence.unwatched_columns.items():
+            self.unwatched[name] = f"the detector read {read:,} of its values, which is too few"
         self.small = [doubt for doubt in self.doubts if getattr(doubt, "topic", "") in SMALL_TOPICS]
-        self.grave = [*model.warnings, *(doubt for doubt in self.doubts if doubt not in self.small)]
+        self.grave = [
+            *evidence.warnings,
+            *(doubt for doubt in self.doubts if doubt not in self.small),
+        ]
 
     def headline(self) -> str:
         """The verdict in one line, with whatever limits it."""
@@ -130,9 +123,9 @@ class Report:
         return change["position"] < FEW_ROWS and change["firm"] and not self.continues
 
     def _told(self, change: pd.Series) -> str:
-        column, model = change["column"], self.detection._model
-        if model.counters[self.names.index(column)]:
-            column += f" per {model.timing.unit_name}"
+        column = change["column"]
+        if unit := self.detection.evidence.rate_units.get(column):
+            column += f" per {unit}"
         before, after = _told_apart(change["before"], change["after"])
         text = _WORDING[change["kind"]].format(column=column, before=before, after=after)
         when = "before the first row" if self._at_once(change) else self.when(change["position"])
@@ -143,7 +136,7 @@ class Report:
         scenarios = self.detection.episodes()["scenario"]
         for _, change in shown.sort_index().iterrows():
             line, scenario = self._told(change), scenarios.get(change["episode"])
-            if scenario in (self.detection._model.labels or []) and not change["back"]:
+            if scenario in self.detection.evidence.sample_names and not change["back"]:
                 line += f", most like {scenario}"
             sure = change["firm"] or pd.isna(change["episode"])
             yield f"{line}." if sure else f"{line} (may be chance)."
@@ -179,32 +172,6 @@ class Report:
                 Option("arl"),
                 " for fewer.",
             )
-
-
-def _weighed(found: Detection) -> pd.DataFrame:
-    """The changes, marked `firm` where they lasted too long or went too far to be chance."""
-    changes, episodes, names = found._changes, found.episodes(), found._column_names
-    lasted = episodes["end"].fillna(len(found.index)) - episodes["first_alarm"]
-    climb = (episodes["first_alarm"] - episodes["start"]).clip(lower=FEW_ROWS)
-    lasting = episodes.index[(lasted >= LASTING * climb) | (episodes["alarms"] >= MANY_ALARMS)]
-
-    normal = pd.DataFrame(found._model.normal_levels, columns=names)
-    normal_range = (normal.max() - normal.min())[changes["column"]].to_numpy(float)
-    glaring = changes["episode"][abs(changes["after"] - changes["before"]) > normal_range]
-
-    stream = pd.DataFrame(found._rows, columns=names, copy=False)
-    last_values = {name: column.last_valid_index() for name, column in stream.items()}
-    resumed = changes["position"] < changes["column"].map(last_values).astype(float)
-    kinds = changes["kind"].mask(resumed & (changes["kind"] == "stopped"), "pause")
-    firm = changes["episode"].isin([*lasting, *glaring.dropna()]) | (kinds == "stopped")
-    return changes.assign(kind=kinds, firm=firm)
-
-
-def _possible(episodes: pd.DataFrame, due: float) -> pd.Index:
-    """The brief episodes that cannot be dismissed, where `due` false alarms are to be expected."""
-    # False alarms come at random, so their number is at worst a Poisson count.
-    too_many = pdtrc(max(len(episodes) - 1, 0), due) < 0.05
-    return episodes.index[episodes["still_going"] | (episodes["alarms"] > max(1, due)) | too_many]
 
 
 def _told_apart(before: float, after: float) -> tuple[str, str]:

@@ -90,7 +90,7 @@ def _bullets(items: Iterable[str]) -> Element:
 def _pictures(report: Report, picture: bytes) -> list[Element]:
     """The whole stream, and if that is too long to show it, the change in the headline."""
     # The picture may have had to shorten a name, or lacked a font for it.
-    names = [report.detection._column_names[c] for c in shown_columns(report.detection)]
+    names = [report.names[c] for c in shown_columns(report.detection)]
     figures = [_figure(picture, f"The stream beside normal running: {'; '.join(names)}.")]
     if len(report.leading) and (length := len(report.detection.index)) > 10 * CLOSE_UP:
         at = report.leading["position"].iloc[0]

@@ -13,8 +13,9 @@ from wcdlib.detector.fitting.threshold import Task, settle
 from wcdlib.detector.fitting.views import fit_relations, reduce_columns
 from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.inputs.sample import Sample
-from wcdlib.detector.model import Check
-from wcdlib.detector.monitoring.filters import Filter
+from wcdlib.detector.model.charts import Check
+from wcdlib.detector.model.filters import Filter
+from wcdlib.support.old_names import keep_old_names
 
 
 def held_out_view(pre: np.ndarray, post: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -37,23 +38,23 @@ def filter_of(detector: RobustCusum) -> Filter:
     return detector._model.filter
 
 
-def filtered(used: Filter, rows: Any) -> pd.DataFrame:
+def filtered(row_filter: Filter, rows: Any) -> pd.DataFrame:
     """The rows that have a value after the filter, indexed by their positions in the recording."""
-    return pd.DataFrame(used.apply(Sample.of(rows).rows, used.no_past())).dropna()
+    return pd.DataFrame(row_filter.apply(Sample.of(rows).rows, row_filter.no_past())).dropna()
 
 
-def memory(values: np.ndarray, longest: int | None = None) -> float:
+def variance_inflation(values: np.ndarray, longest: int | None = None) -> float:
     """How many values of a time series are worth one independent value.
 
     Sums of up to `longest` neighbours are tried, or of as many as the series can support.
     """
     share = (longest + 0.5) / len(values) if longest else 1 / dependence.STRETCHES
-    return float(dependence.memory(Sample.of(values), True, share)[0])
+    return float(dependence.variance_inflation(Sample.of(values), True, share)[0])
 
 
-def wander(recordings: Sequence[np.ndarray]) -> float:
+def level_drift(recordings: Sequence[np.ndarray]) -> float:
     """The standard deviation of the level between these recordings of one column."""
-    return float(dependence.wander(Sample.of(*recordings), True)[0])
+    return float(dependence.level_drift(Sample.of(*recordings), True)[0])
 
 
 def replayed_threshold(scores: np.ndarray, threshold: float, arl: float) -> float:
@@ -62,6 +63,9 @@ def replayed_threshold(scores: np.ndarray, threshold: float, arl: float) -> floa
     return settle(Sample.of(scores), threshold, Check(), task)[0]
 
 
-def surprises(pre: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def residuals(pre: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Each column less what the others predict of it, with the relations learned from `pre`."""
     return fit_relations(pre, np.arange(pre.shape[1]))(rows)[:, :-1]
+
+
+keep_old_names(__name__)

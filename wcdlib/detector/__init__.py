@@ -2,13 +2,15 @@
 
 Start at `estimator`. The folders follow the way from a sample to an alarm:
 
-    inputs       what the user passed, checked and put into a `Lesson`
-    fitting      from the lesson to a `Model`: filters, views, scales, radii and thresholds
-    monitoring   the model's compiled steps, for a whole stream and for one row
+    inputs       what the user passed, checked and put into one form
+    model        what is fitted, and the compiled steps by which it scores a row
+    fitting      from `TrainingData` to a `Model`: filters, views, scales, radii and thresholds
     learning     fitting again as the stream goes on
+    monitoring   running a model, over a whole stream or one row at a time
     findings     from alarms to changes, episodes, sentences and pictures
 
-`model` describes what is fitted, `constants` holds its numbers, and `storage` saves.
+Each imports only those above it. `constants` holds their numbers, and `storage` saves a detector
+under the keys in `saved_names`.
 
 Arguments of the same name have the same shape everywhere, for n rows of `width` columns:
 

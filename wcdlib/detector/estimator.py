@@ -13,14 +13,15 @@ from wcdlib.detector import storage
 from wcdlib.detector.findings.detection import Detection
 from wcdlib.detector.findings.summary import Sections, as_html, as_text, describe
 from wcdlib.detector.fitting.steps import first_model
+from wcdlib.detector.fitting.training_data import read_training_data
 from wcdlib.detector.inputs.clock import read_clock
 from wcdlib.detector.inputs.columns import match_columns
-from wcdlib.detector.inputs.lesson import read_lesson
 from wcdlib.detector.inputs.options import Options
-from wcdlib.detector.model import Model
+from wcdlib.detector.model.feature_buffer import GAIN, SHIFT
+from wcdlib.detector.model.fitted import Model
 from wcdlib.detector.monitoring.live import Live
 from wcdlib.detector.monitoring.run import Run
-from wcdlib.detector.monitoring.sheet import GAIN, SHIFT
+from wcdlib.detector.saved_names import Saved
 from wcdlib.support.frames import as_pandas
 from wcdlib.support.messages import Message
 
@@ -97,7 +98,7 @@ class RobustCusum(BaseEstimator):
         if post is not None:
             _refuse_pipeline(self)
         options = self.get_params(deep=False)
-        model = first_model(*read_lesson(pre, post, change, Options(**options)))
+        model = first_model(*read_training_data(pre, post, change, Options(**options)))
         for text in model.warnings + model.cautions:
             warnings.warn(text, stacklevel=2)
         return self._adopt(options, Live(model))
@@ -159,10 +160,10 @@ class RobustCusum(BaseEstimator):
         if live := self._fitted().run:  # with any change that `update` has made its reference
             run.state.tracks[:, [GAIN, SHIFT]] = live.state.tracks[:, [GAIN, SHIFT]]
         model, levels = run.model, run.model.timing.levels(rows, clock, run.readings)
-        scores = np.empty((len(rows), len(model.scenarios) + len(model.watches)))
+        scores = np.empty((len(rows), len(model.scenarios) + len(model.charts)))
         for start, chunk, _ in run.chunks(levels, clock, run.gaps(clock), add_up=False):
             scores[start : start + len(chunk)] = chunk[:, : scores.shape[1]]
-        scores[np.isnan(scores) & ~np.isnan(rows[:, model.used]).any(axis=1)[:, None]] = 0.0
+        scores[np.isnan(scores) & ~np.isnan(rows[:, model.monitored]).any(axis=1)[:, None]] = 0.0
         return scores[:, 0] if model.single else scores
 
     def detect(self, stream: Any) -> Detection:
@@ -174,7 +175,7 @@ class RobustCusum(BaseEstimator):
             rest = ", and their other columns were still watched"
             text = (
                 f"skipped {found.skipped} of the stream's {len(rows)} rows for missing values "
-                f"(NaN); positions still count them{rest * bool(model.watches and model.width > 1)}"
+                f"(NaN); positions still count them{rest * bool(model.charts and model.width > 1)}"
             )
             warnings.warn(Message(text, topic="skipped"), stacklevel=2)
         for doubt in found.doubts:
@@ -197,7 +198,7 @@ class RobustCusum(BaseEstimator):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the detector and its running state as JSON, for `wcdlib.load`."""
         live = self._fitted()
-        saved = storage.Saved(self._fitted_options, live.model, live.run, live.latest)
+        saved = Saved(self._fitted_options, live.model, live.run, live.latest)
         storage.write(path, saved)
 
     def summary(self) -> str:
@@ -205,7 +206,7 @@ class RobustCusum(BaseEstimator):
         return as_text(self._sections())
 
     def _sections(self) -> Sections:
-        return describe(self._model, learns=self._fitted().model.lesson is not None)
+        return describe(self._model, learns=self._fitted().model.training is not None)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         if self._live is None:

@@ -1,57 +1,31 @@
 """The saved-detector format: one JSON object, described in docs/saved-format.md.
 
-The field names of the classes in `_KINDS` are part of the format. To change one, raise `VERSION`,
+`saved_names` lists every kind of object and its keys. To add or change a key, raise `VERSION`,
 convert older files in `read`, and add a fixture.
 """
 
 import hashlib
 import json
 import os
-import re
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wcdlib.detector.inputs.columns import match_columns
-from wcdlib.detector.inputs.options import Options
-from wcdlib.detector.inputs.sample import Sample, as_recordings
-from wcdlib.detector.inputs.wishes import Change
-from wcdlib.detector.learning.learner import Learner
-from wcdlib.detector.learning.record import Record
-from wcdlib.detector.model import DERIVED, Bank, Channel, Check, Lesson, Model, Scenario, Watch
-from wcdlib.detector.monitoring.derived import GaussianView, Relations
-from wcdlib.detector.monitoring.filters import WILD_RUN, Filter
+from wcdlib.detector.inputs.sample import as_recordings
+from wcdlib.detector.model.filters import OUTLIER_RUN, Filter
+from wcdlib.detector.model.layout import DERIVED
 from wcdlib.detector.monitoring.run import Run
-from wcdlib.detector.monitoring.sheet import State
-from wcdlib.detector.monitoring.timing import Timing
-from wcdlib.dual_score import ConeScore, LineScore
+from wcdlib.detector.saved_names import KINDS, Saved
 from wcdlib.runlength import is_law
-from wcdlib.scores import BinnedScore, KernelScore
 from wcdlib.support.files import write_atomically
 from wcdlib.support.messages import Message
 
 FORMAT, VERSION = "wcdlib detector", 4
-
-
-@dataclass(frozen=True)
-class Saved:
-    options: dict[str, Any]
-    model: Model
-    run: Run | None
-    scenario: str | int | None
-
-
-_CLASSES = [
-    *(Model, Filter, Timing, Scenario, Check, Bank, Channel, Watch, Relations, GaussianView),
-    *(LineScore, ConeScore, KernelScore, BinnedScore),
-    *(Run, State, Learner, Record, Lesson, Options, Sample, Change),
-]
-# A kind is its class's name in plain words, such as "line score".
-_KINDS: dict[str, Any] = {"detector": Saved} | {
-    re.sub("(?<=.)(?=[A-Z])", " ", cls.__name__).lower(): cls for cls in _CLASSES
-}
+_KIND_BY_NAME = {kind.name: kind for kind in KINDS}
+_KIND_BY_CLASS = {kind.cls: kind for kind in KINDS}
 
 
 def write(path: str | os.PathLike[str], saved: Saved) -> None:
@@ -122,8 +96,8 @@ def _from_older(body: Any, version: int) -> Saved:
         run.state.cusums[0] = cusums
         model.filter.apply(past, run.state.past)
     else:
-        if model.watches:  # each channel had twelve places, for shares of the thresholds
-            counts = [1] * len(model.scenarios) + [len(c.watches) for c in model.bank.channels]
+        if model.charts:  # each channel had twelve places, for shares of the thresholds
+            counts = [1] * len(model.scenarios) + [len(c.charts) for c in model.bank.channels]
             cusums = cusums[:, (np.arange(12) < np.c_[counts]).ravel()]
             cusums[0] *= model.thresholds
         run.state.cusums[:], run.state.past[:] = cusums, _widened(past)
@@ -132,7 +106,7 @@ def _from_older(body: Any, version: int) -> Saved:
 
 def _widened(past: np.ndarray) -> np.ndarray:
     """Before version 4, a filter's state had no count of wild values."""
-    return np.insert(past, WILD_RUN, 0, axis=1)
+    return np.insert(past, OUTLIER_RUN, 0, axis=1)
 
 
 def _digest(body: Any) -> str:
@@ -140,9 +114,8 @@ def _digest(body: Any) -> str:
 
 
 def _encode(value: Any) -> Any:
-    for kind, cls in _KINDS.items():
-        if type(value) is cls:
-            return {"kind": kind} | {f.name: _encode(getattr(value, f.name)) for f in fields(value)}
+    if listed := _KIND_BY_CLASS.get(type(value)):
+        return {"kind": listed.name} | _encode(listed.by_key(value))
     if isinstance(value, Message):
         return {"kind": "message", "text": str(value), "topic": value.topic}
     if isinstance(value, np.ndarray):
@@ -172,4 +145,4 @@ def _decode(value: Any) -> Any:
     if kind == "pair":
         return tuple(_decode(value["values"]))
     items = {key: _decode(item) for key, item in value.items() if key != "kind"}
-    return _KINDS[kind](**items) if kind else items
+    return _KIND_BY_NAME[kind].build(items) if kind else items

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcdlib.solvers.board import STATES, Board, Game, best_lifts, lay_out
+from wcdlib.solvers.lattice import STATES, Game, StateLattice, best_lifts, lay_out
 from wcdlib.solvers.shortfall import shortfall
 from wcdlib.support.compiling import compiled
 
@@ -38,16 +38,16 @@ def solve_game(
     game: Game, threshold: float, start: np.ndarray | None = None, states: int = STATES
 ) -> Solution:
     """A lower bound on the ARL. `start` is a guess at V, such as that of a nearby threshold."""
-    board = lay_out(game, threshold, states)
-    w = 1 + board.height[board.zero : board.zero + states + 1]
+    lattice = lay_out(game, threshold, states)
+    w = 1 + lattice.height[lattice.zero : lattice.zero + states + 1]
     # Against a concave first guess the adversary gambles on large lifts, and so reaches an alarm.
     value = w[-1] ** 2 - w**2 if start is None else start
     reward, prices, best = np.ones(states), np.zeros(states), Solution(0.0, value)
     for _ in range(MAX_CHARGES):
-        value = _iterate_policies(board, reward, value, prices)
+        value = _iterate_policies(lattice, reward, value, prices)
         # Several detectors share one promise only if V is largest at the start.
         checked = np.minimum(value, value[0])
-        short = shortfall(board, checked, prices).clip(0)
+        short = shortfall(lattice, checked, prices).clip(0)
         bound = value[0] / (1 + short.max() + ROUNDING * abs(value[0]))
         if bound > best.bound:
             best = Solution(float(bound), checked)
@@ -59,14 +59,14 @@ def solve_game(
 
 
 def _iterate_policies(
-    board: Board, reward: np.ndarray, value: np.ndarray, prices: np.ndarray
+    lattice: StateLattice, reward: np.ndarray, value: np.ndarray, prices: np.ndarray
 ) -> np.ndarray:
     """The least reward that the adversary must pay out before an alarm. Updates `prices`."""
-    leaky = (1 + 1e-14) * np.eye(board.states)  # or a policy that never alarms would be singular
-    plans = np.empty((3, len(board.jumps)), np.intp)
+    leaky = (1 + 1e-14) * np.eye(lattice.states)  # or a policy that never alarms would be singular
+    plans = np.empty((3, len(lattice.jumps)), np.intp)
     for turn in range(MAX_POLICIES):
         moves = np.zeros_like(leaky)
-        _best_reply(board, board.everywhere(value), plans, prices, moves)
+        _best_reply(lattice, lattice.everywhere(value), plans, prices, moves)
         error = np.abs(reward + moves @ value[:-1] - value[:-1]).max()
         if turn and error <= SETTLED + ROUNDING * abs(value[0]):
             break
@@ -76,7 +76,11 @@ def _iterate_policies(
 
 @compiled(_nrt=False)
 def _best_reply(
-    board: Board, value: np.ndarray, plans: np.ndarray, prices: np.ndarray, moves: np.ndarray
+    lattice: StateLattice,
+    value: np.ndarray,
+    plans: np.ndarray,
+    prices: np.ndarray,
+    moves: np.ndarray,
 ) -> None:
     """Solve each state's knapsack, and fill in the budget's `prices` and the matrix of `moves`.
 
@@ -85,19 +89,19 @@ def _best_reply(
     which they tie, until it shows no better plan. The reply is the mixture that spends the budget.
     `plans`, of shape (3, jumps), is room for those two and the one on trial.
     """
-    zero, height, chances = board.zero, board.height, board.chances[:, 0]
-    for k in range(board.states):
-        purse = board.budget * (1 + height[zero + k])
+    zero, height, chances = lattice.zero, lattice.height, lattice.chances[:, 0]
+    for k in range(lattice.states):
+        purse = lattice.budget * (1 + height[zero + k])
         within, over, plan = plans[0], plans[1], plans[2]
         cost_within = worth_within = cost_over = worth_over = price = mix = 0.0
         for i in range(len(chances)):
-            within[i] = over[i] = zero + k + board.jumps[i]
+            within[i] = over[i] = zero + k + lattice.jumps[i]
             worth_within += chances[i] * value[within[i]]
         for turn in range(MAX_PRICES):
-            best_lifts(board, value, k, price, plan)
+            best_lifts(lattice, value, k, price, plan)
             cost = worth = 0.0
             for i in range(len(chances)):
-                cost += chances[i] * (height[plan[i]] - height[zero + k + board.jumps[i]])
+                cost += chances[i] * (height[plan[i]] - height[zero + k + lattice.jumps[i]])
                 worth += chances[i] * value[plan[i]]
             gain = worth_within - worth + price * (cost_within - cost)
             if turn > 0 and gain <= 0.1 * ROUNDING * abs(value[zero]):
@@ -115,5 +119,5 @@ def _best_reply(
         for chosen, share in ((within, 1 - mix), (over, mix)):
             for i in range(len(chances)):
                 node = chosen[i] - zero
-                if node < board.states:
+                if node < lattice.states:
                     moves[k, node if node > 0 else 0] += share * chances[i]

@@ -1,6 +1,7 @@
-"""Modules that have moved still import under the names that they were released with."""
+"""What has moved, or been renamed, still imports under the name that it was released with."""
 
 import importlib
+import pkgutil
 import sys
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
@@ -18,14 +19,14 @@ MOVED = {
     "wcdlib.scenario": "wcdlib.detector.fitting.scenario",
     "wcdlib.radius": "wcdlib.detector.fitting.radius",
     "wcdlib.views": "wcdlib.detector.fitting.views",
-    "wcdlib.dependence": "wcdlib.detector.monitoring.filters",
+    "wcdlib.dependence": "wcdlib.detector.model.filters",
     "wcdlib.detection": "wcdlib.detector.findings.detection",
     "wcdlib.report": "wcdlib.detector.findings.summary",
     "wcdlib.storage": "wcdlib.detector.storage",
     "wcdlib.columns": "wcdlib.detector.inputs.columns",
     "wcdlib.plotting": "wcdlib.detector.findings.plot",
     "wcdlib.detector.gaussian_view": "wcdlib.detector.fitting.gaussian_view",
-    "wcdlib.detector.made_up": "wcdlib.detector.fitting.made_up",
+    "wcdlib.detector.made_up": "wcdlib.detector.fitting.alternatives",
     "wcdlib.detector.radius": "wcdlib.detector.fitting.radius",
     "wcdlib.detector.scale": "wcdlib.detector.fitting.scale",
     "wcdlib.detector.scaled_score": "wcdlib.detector.fitting.scaled_score",
@@ -54,6 +55,36 @@ MOVED = {
     "wcdlib.study.simulated_streams": "wcdlib.case_studies.simulated_streams",
     "wcdlib.study.steps": "wcdlib.case_studies.steps",
     "wcdlib.study.watch": "wcdlib.case_studies.watch",
+    "wcdlib.detector.monitoring.derived": "wcdlib.detector.model.derived",
+    "wcdlib.detector.monitoring.filters": "wcdlib.detector.model.filters",
+    "wcdlib.detector.monitoring.timing": "wcdlib.detector.model.timing",
+    "wcdlib.detector.monitoring.sheet": "wcdlib.detector.model.feature_buffer",
+    "wcdlib.detector.inputs.lesson": "wcdlib.detector.fitting.training_data",
+    "wcdlib.detector.inputs.wishes": "wcdlib.detector.inputs.change_spec",
+    "wcdlib.detector.fitting.made_up": "wcdlib.detector.fitting.alternatives",
+    "wcdlib.detector.fitting.watches": "wcdlib.detector.fitting.charts",
+    "wcdlib.detector.fitting.level_watches": "wcdlib.detector.fitting.limit_charts",
+    "wcdlib.solvers.board": "wcdlib.solvers.lattice",
+}
+# Classes and functions that a released notebook used, or that a released pickle names. Each module
+# here ends with `keep_old_names(__name__)`. A new name is in the same module unless it is dotted.
+RENAMED = {
+    "wcdlib.detector.model": {
+        "Model": "wcdlib.detector.model.fitted.Model",
+        "Scenario": "wcdlib.detector.model.charts.Scenario",
+        "Check": "wcdlib.detector.model.charts.Check",
+        "Watch": "wcdlib.detector.model.charts.Chart",
+        "Channel": "wcdlib.detector.model.charts.Channel",
+        "Bank": "wcdlib.detector.model.charts.Bank",
+        "Lesson": "wcdlib.detector.model.training_data.TrainingData",
+    },
+    "wcdlib.detector.inputs.change_spec": {"Change": "ChangeSpec"},
+    "wcdlib.detector.findings.column": {"Story": "Segmentation", "Move": "ChangePoint"},
+    "wcdlib.case_studies.steps": {
+        "memory": "variance_inflation",
+        "wander": "level_drift",
+        "surprises": "residuals",
+    },
 }
 # Folders whose modules went to several places. Each imports as an empty package.
 DISSOLVED = {"wcdlib.running"}
@@ -76,6 +107,18 @@ class Forwarder:
     def get_code(self, name: str) -> CodeType:
         """What `python -m` runs."""
         return find_spec(MOVED[name]).loader.get_code(MOVED[name])  # type: ignore[union-attr]
+
+
+def keep_old_names(module: str) -> None:
+    """Let this module answer to the old names that `RENAMED` lists for it."""
+
+    def find(name: str) -> Any:
+        if name not in RENAMED[module]:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        new = RENAMED[module][name]
+        return pkgutil.resolve_name(new if "." in new else f"{module}:{new}")
+
+    vars(sys.modules[module])["__getattr__"] = find
 
 
 def forward_old_names() -> None:

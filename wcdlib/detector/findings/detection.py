@@ -10,10 +10,11 @@ import pandas as pd
 
 from wcdlib.detector.constants import SETTLE
 from wcdlib.detector.findings import summary
-from wcdlib.detector.findings.column import Story, tell_stories
+from wcdlib.detector.findings.column import Segmentation, segment_columns
 from wcdlib.detector.findings.episodes import Episode, find_episodes
+from wcdlib.detector.findings.evidence import Evidence, weigh_evidence
 from wcdlib.detector.inputs.clock import read_clock
-from wcdlib.detector.model import UNNAMED, Model
+from wcdlib.detector.model.fitted import UNNAMED, Model
 from wcdlib.detector.monitoring.run import Alarms, Run, raise_alarms
 from wcdlib.doubts import find_doubts, gap_positions
 from wcdlib.support.messages import Message
@@ -70,11 +71,31 @@ class Detection:
         elif labelled:
             statistic = pd.Series(statistic, index, name="statistic", copy=False)
         # The minimum is much the quickest way to see that no value is missing.
-        missing = np.isnan(rows.min(initial=0)) and np.isnan(rows[:, model.used]).any(axis=1).sum()
+        missing = (
+            np.isnan(rows.min(initial=0)) and np.isnan(rows[:, model.monitored]).any(axis=1).sum()
+        )
         doubts = find_doubts(rows, model.column_names, index, "the stream", earlier=model.last_rows)
         doubts += _unscored(model, levels, bool(missing))
         found = statistic, raised.positions, raised.starts, raised.names, index, int(missing)
         return cls(*found, doubts, _raised=raised, _rows=rows, _levels=levels, _model=model)
+
+    @property
+    def verdict(self) -> str:
+        """One word for the whole stream: "change", "none" or "unchecked".
+
+        It is "change" if some change cannot be dismissed as a false alarm. Otherwise it is "none",
+        unless so little was watched that silence means nothing. `evidence` has the reasons.
+        """
+        if len(self.evidence.leading):
+            return "change"
+        return "unchecked" if self.evidence.mostly_unwatched else "none"
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """The changes that the verdict rests on, and what was not watched."""
+        return weigh_evidence(
+            self._model, self._changes, self.episodes(), self._rows, self._watched
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """One row an alarm. `time` and `start_time` are labels from the stream's index."""
@@ -101,7 +122,10 @@ class Detection:
         rows = []
         for each in self._episodes:
             alarms = self.alarms[own := slice(each.first, each.last + 1)]
-            start, end = min(each.moves[0].position, alarms[0]), max(each.returned - 1, alarms[-1])
+            start, end = (
+                min(each.change_points[0].position, alarms[0]),
+                max(each.returned - 1, alarms[-1]),
+            )
             said = ", ".join(f"{column} {way}" for column, way, _ in self._causes(each))
             scenario = Counter(self._names[own]).most_common(1)[0][0]
             end = None if each.still_going else end
@@ -124,28 +148,40 @@ class Detection:
         return summary.as_text(self._sections())
 
     @cached_property
-    def _stories(self) -> list[Story]:
+    def _segmentations(self) -> list[Segmentation]:
         quiet = self.starts[0] if len(self.starts) else len(self.index)
         clock = read_clock(self.index, len(self.index))
-        return tell_stories(self._model, self._levels, clock, quiet)
+        return segment_columns(self._model, self._levels, clock, quiet)
 
     @cached_property
     def _episodes(self) -> list[Episode]:
         if not len(self.alarms):
             return []
-        return find_episodes(self._raised, self._stories, self._model, len(self.index))
+        return find_episodes(self._raised, self._segmentations, self._model, len(self.index))
 
     @cached_property
     def _changes(self) -> pd.DataFrame:
         """`changes`, with each one's episode, and whether it was a return to normal."""
-        lasting = [(move, k) for k, episode in enumerate(self._episodes) for move in episode.moves]
-        memory = max(int(self._model.arl), 1_000)  # chance then breaks a record about once an ARL
-        asides = [move for story in self._stories for move in story.stops(len(self.index))]
-        moves = [move for move, _ in lasting]
-        asides += [spike for story in self._stories for spike in story.spikes(memory, moves)]
+        lasting = [
+            (point, k)
+            for k, episode in enumerate(self._episodes)
+            for point in episode.change_points
+        ]
+        window = max(int(self._model.arl), 1_000)  # chance then breaks a record about once an ARL
+        asides = [
+            point
+            for segmentation in self._segmentations
+            for point in segmentation.stops(len(self.index))
+        ]
+        change_points = [point for point, _ in lasting]
+        asides += [
+            spike
+            for segmentation in self._segmentations
+            for spike in segmentation.spikes(window, change_points)
+        ]
         rows = [
             (m.position, self._column_names[m.column], m.kind, m.before, m.after, episode, m.back)
-            for m, episode in lasting + [(move, None) for move in asides]
+            for m, episode in lasting + [(point, None) for point in asides]
         ]
         types = dict(position=int, column=str, kind=str, before=float, after=float)
         table = self._with_times(_table(rows, **types, episode="Int64", back=bool))
@@ -164,13 +200,13 @@ class Detection:
 
     def _causes(self, episode: Episode) -> list[tuple[str, str, float]]:
         """A fault in one column soon spreads to the others, so later moves count for less."""
-        opened, opening = episode.moves[0].position, SETTLE * self._model.filter.block
+        opened, opening = episode.change_points[0].position, SETTLE * self._model.filter.block
         limit, strengths = max(self.alarms[episode.first], opened) + opening, {}
-        for move in episode.moves:
-            strength = move.strength / (1 + 2 * abs(move.position - opened) / opening) ** 2
-            if move.position <= limit and move.column not in strengths:
-                name = self._column_names[move.column]
-                strengths[move.column] = name, move.word or move.kind, strength
+        for point in episode.change_points:
+            strength = point.strength / (1 + 2 * abs(point.position - opened) / opening) ** 2
+            if point.position <= limit and point.column not in strengths:
+                name = self._column_names[point.column]
+                strengths[point.column] = name, point.word or point.kind, strength
         return sorted(strengths.values(), key=lambda cause: -cause[2])[:3]
 
     @cached_property
@@ -185,7 +221,7 @@ class Detection:
     def _watched(self) -> np.ndarray:
         """Of shape (n, width): whether each value was read by a CUSUM that could score it."""
         model, present = self._model, ~np.isnan(self._rows)
-        watched = present & np.isin(np.arange(model.width), [w.column for w in model.watches])
+        watched = present & np.isin(np.arange(model.width), [w.column for w in model.charts])
         for scenario in model.scenarios:
             whole = present[:, scenario.columns].all(axis=1, keepdims=True)
             whole[: model.filter.warm_up] = False
@@ -195,7 +231,7 @@ class Detection:
     def _paths(self) -> tuple[list[str | int], np.ndarray, np.ndarray]:
         """The names, paths and thresholds of the columns of `statistic`."""
         model = self._model
-        thresholds = np.r_[model.thresholds[: len(model.scenarios)], [1.0] * bool(model.watches)]
+        thresholds = np.r_[model.thresholds[: len(model.scenarios)], [1.0] * bool(model.charts)]
         return _path_names(model), self._raised.paths, thresholds
 
     def _sections(self) -> summary.Sections:
@@ -239,19 +275,26 @@ def _table(rows: list[Any], **types: Any) -> pd.DataFrame:
 def _path_names(model: Model) -> list[str | int]:
     if not model.scenarios or model.single:
         return ["statistic"]
-    return [*model.scenario_names, *[BANK] * bool(model.watches)]
+    return [*model.scenario_names, *[BANK] * bool(model.charts)]
 
 
 def _unscored(model: Model, levels: np.ndarray, missing: bool) -> list[str]:
     """A doubt if the filter leaves most of the stream unscored, so that silence says little."""
-    used = model.filter
-    if used.idle or not len(levels) or not (missing or len(levels) <= 2 * used.warm_up):
+    row_filter = model.filter
+    if row_filter.idle or not len(levels) or not (missing or len(levels) <= 2 * row_filter.warm_up):
         return []
-    values = used.apply(levels, used.no_past())[used.block - 1 :: used.block]
-    present = ~np.isnan(levels[used.block - 1 :: used.block]) | (not used.sparse.any())
-    share = (np.isnan(values) & present)[:, model.used].any(axis=1).mean() if len(values) else 1
+    values = row_filter.apply(levels, row_filter.no_past())[
+        row_filter.block - 1 :: row_filter.block
+    ]
+    present = ~np.isnan(levels[row_filter.block - 1 :: row_filter.block]) | (
+        not row_filter.sparse.any()
+    )
+    share = (
+        (np.isnan(values) & present)[:, model.monitored].any(axis=1).mean() if len(values) else 1
+    )
+    needed = row_filter.warm_up + row_filter.block
     text = (
-        f"The filter needs unbroken runs of {used.warm_up + used.block:,} rows, so {share:.0%} of "
+        f"The filter needs unbroken runs of {needed:,} rows, so {share:.0%} of "
         "the stream has no full score, and only a gross change would show there. Pass the rows "
         "that came before it too, or fit on data with the same spacing."
     )

@@ -24,38 +24,39 @@ def local_noise(x: np.ndarray) -> np.ndarray:
     return ndimage.maximum_filter1d(usual_steps, 2 * NEIGHBOURS)
 
 
-def without_wild(x: np.ndarray, known: int) -> np.ndarray:
+def without_outliers(x: np.ndarray, known: int) -> np.ndarray:
     """No value strays further from its neighbours than the `known` normal ones, or noise, would."""
     medians = running_median(x, 5)
-    reach = np.maximum(np.quantile(np.abs(x - medians)[:known], 0.995), CLEAR * local_noise(x))
-    return x.clip(medians - reach, medians + reach)
+    limit = np.maximum(np.quantile(np.abs(x - medians)[:known], 0.995), CLEAR * local_noise(x))
+    return x.clip(medians - limit, medians + limit)
 
 
-def find_spikes(x: np.ndarray, visible: np.ndarray, known: int, memory: int) -> np.ndarray:
+def find_spikes(x: np.ndarray, visible: np.ndarray, known: int, window: int) -> np.ndarray:
     """The first row of each spike after the `known` normal values.
 
-    A spike stands far from its neighbours, and breaks the record of the last `memory` values.
+    A spike stands far from its neighbours, and breaks the record of the last `window` values.
     Where the tails are light, one far beyond them need break none, or it would hide the next.
     `visible` is how far each value stood out before any cycle was taken out.
     """
     gaps, noise = np.abs(x - running_median(x, NEIGHBOURS)), local_noise(x)
-    earlier = pd.Series(x).shift().rolling(memory, min_periods=2)
+    earlier = pd.Series(x).shift().rolling(window, min_periods=2)
     high, low, mean, deviation = earlier.max(), earlier.min(), earlier.mean(), earlier.std()
     record = np.maximum(x - high, low - x) > (high - low) / 20
-    wild = (record & (np.abs(x - mean) > RARE * deviation)).to_numpy() & (gaps > RARE * noise)
+    outlying = (record & (np.abs(x - mean) > RARE * deviation)).to_numpy() & (gaps > RARE * noise)
     # The tails are as heavy as the largest gap so far that normal running would not call wild.
     common, largest = np.quantile(gaps[:known], [0.9, 1])
     tails = np.maximum.accumulate(gaps * (gaps * common <= largest**2))
-    wild |= (gaps * common > tails**2) & (gaps > 2 * CLEAR * noise)
-    wild &= visible > gaps / 2  # or it is only what a cycle leaves once it has stopped or doubled
-    rows = known + np.flatnonzero(wild[known:])
+    outlying |= (gaps * common > tails**2) & (gaps > 2 * CLEAR * noise)
+    # Otherwise it is only what a cycle leaves once it has stopped or doubled.
+    outlying &= visible > gaps / 2
+    rows = known + np.flatnonzero(outlying[known:])
     return rows[np.diff(rows, prepend=-np.inf) > 5]
 
 
 def find_steps(
-    x: np.ndarray, known: int, bar: float, spread: bool = False
+    x: np.ndarray, known: int, critical_value: float, spread: bool = False
 ) -> tuple[list[int], dict[int, float]]:
-    """The positions after the `known` normal values at which the mean steps by `bar` errors.
+    """Where, after the `known` normal values, the mean steps by `critical_value` errors.
 
     With `spread`, x holds sizes, whose means are compared by their ratio. Also returns the usual
     contrast at each scale.
@@ -81,7 +82,7 @@ def find_steps(
         earlier = np.searchsorted(steps, at + w + 2) - np.searchsorted(steps, at - w - 2)
         for scores in (contrast / error, -contrast / error):
             scores = scores + 1e-9 * np.linspace(1, 0, len(at))  # of equal peaks, take the first
-            peaks = (scores > bar) & (scores == ndimage.maximum_filter1d(scores, 11))
+            peaks = (scores > critical_value) & (scores == ndimage.maximum_filter1d(scores, 11))
             for k in np.flatnonzero(peaks & ~normal & (earlier == 0)):
                 # Where a cycle has stopped or doubled, large contrasts keep coming.
                 beside = [sizes[max(k - 44, 0) : max(k - 4, 0)], sizes[k + 4 : k + 44]]

@@ -6,7 +6,9 @@ import textwrap
 import numpy as np
 
 from wcdlib.detector.fitting.cautions import named
-from wcdlib.detector.model import SLOW, Model, Watch
+from wcdlib.detector.model.charts import Chart
+from wcdlib.detector.model.fitted import Model
+from wcdlib.detector.model.layout import SLOW
 from wcdlib.support.messages import Message
 from wcdlib.support.text import counted, in_words, printable
 
@@ -78,7 +80,7 @@ def _assumption(model: Model) -> str:
     inputs = {
         "the observations" if model.filter.idle else "the filtered observations": True,
         "a view learned on other rows": any(scenario.view for scenario in model.scenarios),
-        "the levels": any(isinstance(c, Watch) and c.is_fence for c in model.cusums),
+        "the levels": any(isinstance(c, Chart) and c.is_limit_chart for c in model.cusums),
         "quantities derived from several columns": bool(model.bank.derived),
     }
     text = (
@@ -97,27 +99,27 @@ def _columns(model: Model, chosen: np.ndarray) -> str:
 
 
 def _watching(model: Model) -> str:
-    if not model.watches:
-        guarded = "Beside the trained change, the levels are watched for a gross move its way."
-        return guarded if model.bank.channels else ""
-    kinds = [_KINDS[kind] for kind in _KINDS if any(w.change == kind for w in model.watches)]
+    if not model.charts:
+        text = "Beside the trained change, the levels are watched for a gross move its way."
+        return text if model.bank.channels else ""
+    kinds = [_KINDS[kind] for kind in _KINDS if any(w.change == kind for w in model.charts)]
     return (
-        f"With no sample of it, {counted(len(model.watches), 'CUSUM')} watch for "
-        f"{in_words(kinds, most=len(kinds))}, in {_columns(model, model.used)}."
+        f"With no sample of it, {counted(len(model.charts), 'CUSUM')} watch for "
+        f"{in_words(kinds, most=len(kinds))}, in {_columns(model, model.monitored)}."
     )
 
 
 def _not_watched(model: Model) -> str:
     """Each kind of change that some column has no watch for, or only one for a gross move."""
-    if not model.watches:
+    if not model.charts:
         return "A change of another kind than the sample's, or in the other direction."
     lacking: dict[str, list[str]] = {}
     for kind, words in list(_KINDS.items())[:-1]:
-        fine, any_watch = np.zeros((2, model.width), bool)
-        for watch in model.watches:
-            any_watch[watch.column] |= watch.change == kind
-            fine[watch.column] |= watch.change == kind and not watch.is_fence
-        for chosen, said in ((~any_watch, words), (any_watch & ~fine, f"{words} within its range")):
+        fine, any_chart = np.zeros((2, model.width), bool)
+        for chart in model.charts:
+            any_chart[chart.column] |= chart.change == kind
+            fine[chart.column] |= chart.change == kind and not chart.is_limit_chart
+        for chosen, said in ((~any_chart, words), (any_chart & ~fine, f"{words} within its range")):
             if chosen.any():
                 lacking.setdefault(_columns(model, chosen), []).append(said)
     parts = [f"In {where}: {in_words(kinds, most=len(kinds))}." for where, kinds in lacking.items()]
@@ -130,7 +132,7 @@ def _not_watched(model: Model) -> str:
 
 
 def _filter(model: Model) -> str:
-    used, timing = model.filter, model.timing
+    row_filter, timing = model.filter, model.timing
     steps = [
         (model.counters, f"it only counts up, so its rate for each {timing.unit_name} is watched"),
         (
@@ -138,20 +140,23 @@ def _filter(model: Model) -> str:
             "its usual level for the time of day and the day of the week is taken out",
         ),
         *[
-            (used.periods == period, f"a cycle of {period * used.block:,} rows is taken out")
-            for period in np.unique(used.periods[used.periods > 0])
+            (
+                row_filter.periods == period,
+                f"a cycle of {period * row_filter.block:,} rows is taken out",
+            )
+            for period in np.unique(row_filter.periods[row_filter.periods > 0])
         ],
-        (used.remembering, "what its own past predicts is taken out (an autoregression)"),
+        (row_filter.autoregressive, "what its own past predicts is taken out (an autoregression)"),
         (
-            used.differenced,
+            row_filter.differenced,
             "it wanders with no level to return to, so its differences are watched, and its "
             "level only for a move further than a random walk's",
         ),
     ]
-    parts = [f"Each {used.block} rows are averaged."] if used.block > 1 else []
+    parts = [f"Each {row_filter.block} rows are averaged."] if row_filter.block > 1 else []
     parts += [f"In {_columns(model, chosen)}, {text}." for chosen, text in steps if chosen.any()]
-    if used.warm_up > 10:
-        parts.append(f"A stream's first {used.warm_up:,} rows only fill the filter.")
+    if row_filter.warm_up > 10:
+        parts.append(f"A stream's first {row_filter.warm_up:,} rows only fill the filter.")
     return " ".join([*parts, model.choice]).strip() or "None is used."
 
 
@@ -175,7 +180,7 @@ def _checked(model: Model) -> str:
             f"Neighbouring rows are not quite independent, so a threshold was raised {raised:.1f} "
             "times. That allowance is measured, and not proven."
         )
-    if any(check.wander for check in checks):
+    if any(check.level_drift for check in checks):
         parts.append("The level differs between stretches or recordings, so r1 was widened.")
     return " ".join(parts)
 
@@ -194,8 +199,10 @@ def _delay(model: Model) -> str:
             f"To a change like the post-change sample, {'; '.join(delays)}. A delay is measured on "
             "that sample, so it errs on the hopeful side."
         )
-    if made_up := [watch.delay * (1 if watch.is_fence else block) for watch in model.watches]:
-        quickest, slowest = rounded(min(made_up)), rounded(np.quantile(made_up, 0.9))
+    if chart_delays := [
+        chart.delay * (1 if chart.is_limit_chart else block) for chart in model.charts
+    ]:
+        quickest, slowest = rounded(min(chart_delays)), rounded(np.quantile(chart_delays, 0.9))
         parts.append(
             f"Without a sample, from about {quickest} observations for the largest change watched "
             f"to {slowest} or more for the slightest."
@@ -208,7 +215,7 @@ def _settings(model: Model) -> str:
         f"{name}r1 = {s.radius[0]:.3g}, r2 = {s.radius[1]:.3g}, threshold {s.threshold:.3g}"
         for name, s in zip(_prefixes(model), model.scenarios, strict=True)
     ]
-    if levels := [watch.threshold for watch in model.watches]:
+    if levels := [chart.threshold for chart in model.charts]:
         settings.append(f"Without a sample, thresholds {min(levels):.3g} to {max(levels):.3g}")
     raised = ", before any raise," if any(c.check.raised > 1 for c in model.cusums) else ""
     which = "The" if model.single else "Each"

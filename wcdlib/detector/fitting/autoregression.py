@@ -15,8 +15,9 @@ def chosen_weights(pieces: list[np.ndarray]) -> np.ndarray:
     longest = _longest_order(pieces)
     if len(_lag_windows(pieces, longest)) < constants.FEWEST_ROWS:
         return np.zeros(0)
-    weights, wanders = _cautious_weights(pieces, range(longest + 1))
-    if wanders:  # an autoregression of the steps, written in the levels, has weights that sum to 1
+    weights, is_random_walk = _cautious_weights(pieces, range(longest + 1))
+    if is_random_walk:
+        # An autoregression of the steps, written in the levels, has weights that sum to 1.
         of_steps = _cautious_weights([np.diff(piece) for piece in pieces], range(longest))[0]
         weights = np.r_[1, np.zeros(len(of_steps))] + np.diff(np.r_[0, of_steps, 0])
     # Steps with no noise between them can give weights whose predictions explode.
@@ -47,13 +48,13 @@ def without_spikes(values: np.ndarray) -> np.ndarray:
     return np.where((gaps > 4 * max(usual, steps)) & (usual > 0), np.nan, values)
 
 
-def reach(pieces: list[np.ndarray], weights: np.ndarray) -> float:
+def clipping_limit(pieces: list[np.ndarray], weights: np.ndarray) -> float:
     """A surprise larger than any in training but spikes, and than its noise would soon bring."""
-    surprises = np.abs(_lag_windows(pieces, len(weights)) @ np.r_[1, -weights])
+    residuals = np.abs(_lag_windows(pieces, len(weights)) @ np.r_[1, -weights])
     # Gaussian noise has these quantiles at 1.28 and 2.33 deviations. Heavier tails reach further.
-    common, rare = np.quantile(surprises, [0.8, 0.98]) / [1.28, 2.33]
+    common, rare = np.quantile(residuals, [0.8, 0.98]) / [1.28, 2.33]
     heaviness = max(rare / max(common, rare / 2, 1e-300), 1)
-    return float(max(1.3 * surprises.max(), constants.REACH * rare * heaviness**2))
+    return float(max(1.3 * residuals.max(), constants.CLIPPING_DEVIATIONS * rare * heaviness**2))
 
 
 def _longest_order(pieces: list[np.ndarray]) -> int:
@@ -94,6 +95,8 @@ def _cautious_weights(pieces: list[np.ndarray], orders: range) -> tuple[np.ndarr
     bias = (len(pieces) + (len(pieces) + 2) * weights.sum()) / len(windows)
     persistence = weights.sum() + bias
     # With the bias taken out, this is close to Dickey and Fuller's test at 1%.
-    wanders = persistence > constants.PERSISTENT and 1 - persistence < constants.CLEAR * error
+    is_random_walk = (
+        persistence > constants.PERSISTENT and 1 - persistence < constants.CLEAR * error
+    )
     weights[0] += np.clip(bias + constants.CAUTION * error, 0, max(0.99 - weights.sum(), 0))
-    return weights, bool(wanders)
+    return weights, bool(is_random_walk)

@@ -5,52 +5,66 @@ from itertools import groupby
 
 import numpy as np
 
-from wcdlib.detector.constants import FEWEST_ROWS, GROSS, GUARDED, LEVEL_SHARE
-from wcdlib.detector.fitting.level_watches import Fence, fence_column, level_channel, running_spans
+from wcdlib.detector.constants import FEWEST_ROWS, GROSS, LEAST_MOVE_FOR_LIMIT, LIMIT_SHARE
+from wcdlib.detector.fitting.charts import fit_channels, plan_column, plan_relations
+from wcdlib.detector.fitting.limit_charts import (
+    ControlLimit,
+    column_limits,
+    limit_channel,
+    running_spans,
+)
 from wcdlib.detector.fitting.threshold import Task
 from wcdlib.detector.fitting.views import distinct_columns
-from wcdlib.detector.fitting.watches import fit_channels, plan_column, plan_relations
-from wcdlib.detector.inputs.sample import Sample, tamed
-from wcdlib.detector.inputs.wishes import SIDES
-from wcdlib.detector.model import DERIVED, FILTERED, LEVEL, QUICK, UNEXPECTED, Bank, Lesson
-from wcdlib.detector.monitoring.filters import Filter
+from wcdlib.detector.inputs.change_spec import SIDES
+from wcdlib.detector.inputs.sample import Sample, winsorised
+from wcdlib.detector.model.charts import Bank
+from wcdlib.detector.model.filters import Filter
+from wcdlib.detector.model.layout import DERIVED, FILTERED, LEVEL, QUICK, UNEXPECTED
+from wcdlib.detector.model.training_data import TrainingData
 
 
 def fit_bank(
-    lesson: Lesson, used: Filter, stages: dict[int, Sample], task: Task, guarded: bool
+    training: TrainingData,
+    row_filter: Filter,
+    stages: dict[int, Sample],
+    task: Task,
+    limits_for_scenarios: bool,
 ) -> Bank:
     """`stages` has the pre-change sample as the LEVEL, UNEXPECTED and FILTERED blocks hold it.
 
-    `task` is for all the watches on filtered rows. Scenarios are `guarded` by level watches.
+    `task` is for all the charts on filtered rows. With `limits_for_scenarios`, each scenario also
+    gets limit charts, which alarm in its name.
     """
-    pre, filtered, width = stages[LEVEL], stages[FILTERED], len(used.centre)
+    pre, filtered, width = stages[LEVEL], stages[FILTERED], len(row_filter.centre)
     # A given order never differences, so its weights only come near to a sum of 1.
-    wandering = used.gains < 0.1 if lesson.options.autoregression else used.differenced
-    plans, fences, related = [], [], []
+    random_walks = (
+        row_filter.gains < 0.1 if training.options.autoregression else row_filter.differenced
+    )
+    plans, limits, related = [], [], []
 
     # 1. Each column on its own: its level, and what is left after the filter.
-    distinct = _distinct(filtered) if lesson.changes else set()
+    distinct = _distinct(filtered) if training.changes else set()
     unfiltered = {LEVEL: pre, UNEXPECTED: stages[UNEXPECTED]}
-    for c in sorted({c for change in lesson.changes for c in change.columns}):
-        asked = [change for change in lesson.changes if c in change.columns]
+    for c in sorted({c for change in training.changes for c in change.columns}):
+        asked = [change for change in training.changes if c in change.columns]
         rounding = 1e-9 * np.nanmax(np.abs(pre.rows[:, c]), initial=0)
         sides = {
             side: max(min(sizes) / 2, rounding)
             for kind, side in SIDES.items()
             if (sizes := [change.size or 0 for change in asked if kind in change.kinds])
         }
-        is_filtered = used.block > 1 or used.periods[c] or used.orders[c]
-        fences += fence_column(c, stages if is_filtered else unfiltered, sides, wandering[c])
-        values, rate = filtered.column(c), c in lesson.timing.counters
+        is_filtered = row_filter.block > 1 or row_filter.periods[c] or row_filter.orders[c]
+        limits += column_limits(c, stages if is_filtered else unfiltered, sides, random_walks[c])
+        values, rate = filtered.column(c), c in training.timing.counters
         # Where the filter predicts a column exactly, only rounding is left.
         varies = len(values) >= FEWEST_ROWS and np.ptp(values.rows) > rounding / 1_000
         if varies and (c in distinct or any(change.size for change in asked)):
-            plans += plan_column(c, values, asked, used.gains[c], only_shifts=rate)
+            plans += plan_column(c, values, asked, row_filter.gains[c], only_shifts=rate)
             related += [c] * any("relation" in change.kinds and not rate for change in asked)
 
     # 2. The levels of columns that move together, of which a filter would hide a shift.
     columns, first, among_levels = np.array(related, np.int64), DERIVED * width, None
-    if used.block == 1 and (hidden := used.gains[columns] < 0.3).any():
+    if row_filter.block == 1 and (hidden := row_filter.gains[columns] < 0.3).any():
         among_levels, more = plan_relations(pre, columns, first, hidden)
         plans, first = plans + more, first + (among_levels.width if among_levels else 0)
 
@@ -59,29 +73,33 @@ def fit_bank(
     channels, spans = fit_channels(plans + more, task), np.zeros((width, 2))
 
     # 4. The level watches share what is set aside for them.
-    for k, (_, post) in enumerate(lesson.posts if guarded else []):
-        fences += [replace(each, guards=k) for each in _guards(pre, post, wandering)]
-    task = replace(task, arl=lesson.options.arl / LEVEL_SHARE * len(fences))
-    for (block, c, _), alike in groupby(fences, lambda f: (f.block, f.column, f.guards)):
-        channels.append(level_channel(list(alike), width, task, len(fences)))
+    for k, (_, post) in enumerate(training.posts if limits_for_scenarios else []):
+        limits += [
+            replace(each, for_scenario=k) for each in _scenario_limits(pre, post, random_walks)
+        ]
+    task = replace(task, arl=training.options.arl / LIMIT_SHARE * len(limits))
+    for (block, c, _), alike in groupby(limits, lambda f: (f.block, f.column, f.for_scenario)):
+        channels.append(limit_channel(list(alike), width, task, len(limits)))
         if block == QUICK:
             spans[c] = running_spans(len(pre.column(c)))
     return Bank(channels, spans, relations, among_levels)
 
 
-def _guards(pre: Sample, post: Sample, wandering: np.ndarray) -> list[Fence]:
+def _scenario_limits(pre: Sample, post: Sample, random_walks: np.ndarray) -> list[ControlLimit]:
     """A far fence on every column that the sample moves, on the side that it moves to."""
-    fences = []
-    for c, wanders in enumerate(wandering):
+    limits = []
+    for c, is_random_walk in enumerate(random_walks):
         x, y = pre.column(c).rows, post.column(c).rows
         if min(len(x), len(y)) < FEWEST_ROWS:
             continue
-        x, y = tamed(x), tamed(y)
-        if abs(move := y.mean() - x.mean()) > GUARDED * x.std():
+        x, y = winsorised(x), winsorised(y)
+        if abs(move := y.mean() - x.mean()) > LEAST_MOVE_FOR_LIMIT * x.std():
             # Only a gross move counts, since the sample says what a smaller one looks like.
-            found = fence_column(c, {LEVEL: pre}, {int(np.sign(move)): GROSS * np.ptp(x)}, wanders)
-            fences += [next(alike) for _, alike in groupby(found, lambda each: each.block)]
-    return fences
+            found = column_limits(
+                c, {LEVEL: pre}, {int(np.sign(move)): GROSS * np.ptp(x)}, is_random_walk
+            )
+            limits += [next(alike) for _, alike in groupby(found, lambda each: each.block)]
+    return limits
 
 
 def _distinct(filtered: Sample) -> set[int]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from wcdlib.detector.fitting.dependence import autocorrelated_columns
 from wcdlib.detector.inputs.sample import Sample
-from wcdlib.detector.model import Lesson, Model
+from wcdlib.detector.model.fitted import Model
+from wcdlib.detector.model.training_data import TrainingData
 from wcdlib.support.messages import Message, Option
 from wcdlib.support.text import in_words
 
@@ -14,21 +15,21 @@ def named(model: Model, chosen: np.ndarray) -> str:
     return in_words([model.column_names[c] for c in np.flatnonzero(chosen)])
 
 
-def nothing_to_watch(lesson: Lesson) -> ValueError:
-    cause = f"pre is constant, or its {len(lesson.pre):,} rows are too few for the change to show"
-    if all(change.kinds == ("relation",) for change in lesson.changes):
+def nothing_to_watch(training: TrainingData) -> ValueError:
+    cause = f"pre is constant, or its {len(training.pre):,} rows are too few for the change to show"
+    if all(change.kinds == ("relation",) for change in training.changes):
         cause = "no column of pre depends on the others"
-    advice = "record more data" if lesson.options.automatic_radius else "pass a smaller radius"
+    advice = "record more data" if training.options.automatic_radius else "pass a smaller radius"
     return ValueError(f"nothing can be watched: {cause}; {advice}, or pass a post-change sample")
 
 
-def against_the_promise(model: Model, lesson: Lesson, filtered: Sample) -> list[str]:
+def against_the_promise(model: Model, training: TrainingData, filtered: Sample) -> list[str]:
     """Signs that false alarms will come sooner than promised, or that a change will be missed."""
     found: list[str] = []
-    used = model.filter
-    unraised = not (lesson.options.may_raise_threshold or used.order)
+    row_filter = model.filter
+    unraised = not (training.options.may_raise_threshold or row_filter.order)
     if unraised and autocorrelated_columns(filtered).any():
-        what = "pre-change sample is" if used.idle else "filtered pre-change sample is still"
+        what = "pre-change sample is" if row_filter.idle else "filtered pre-change sample is still"
         message = Message(
             f"the {what} autocorrelated, but the guarantee assumes independence, so false alarms "
             "may come far sooner than promised; leave ",
@@ -41,16 +42,17 @@ def against_the_promise(model: Model, lesson: Lesson, filtered: Sample) -> list[
     elif failed := [cusum.check for cusum in model.cusums if not cusum.check.passed]:
         found.append(
             f"the pre-change sample itself raises false alarms too often "
-            f"({max(check.alarms for check in failed):,} in {len(lesson.pre):,} rows). It may "
+            f"({max(check.alarms for check in failed):,} in {len(training.pre):,} rows). It may "
             "hold a change, or more than one way of running"
         )
-    if lesson.changes and len(lesson.pre) < 200 and used.differenced.any():
+    if training.changes and len(training.pre) < 200 and row_filter.differenced.any():
+        walks = named(model, row_filter.differenced)
         found.append(
-            f"{len(lesson.pre)} rows are too few to tell whether {named(model, used.differenced)} "
+            f"{len(training.pre)} rows are too few to tell whether {walks} "
             "has a level to return to, so a step within its swings may be missed; a longer "
             "recording would tell"
         )
-    for (name, _), scenario in zip(lesson.posts, model.scenarios, strict=True):
+    for (name, _), scenario in zip(training.posts, model.scenarios, strict=True):
         if scenario.jump is not None:
             columns = named(model, scenario.jump)
             found.append(

@@ -7,8 +7,8 @@ from scipy import fft, ndimage
 
 from wcdlib.detector.constants import CLEAR, CYCLE_GAIN, FEWEST_ROWS, SIMPLER
 from wcdlib.detector.inputs.clock import DAY, LOCAL, PASSED
-from wcdlib.detector.inputs.sample import Sample, tamed
-from wcdlib.detector.monitoring.timing import UNITS, Timing, slot_of
+from wcdlib.detector.inputs.sample import Sample, winsorised
+from wcdlib.detector.model.timing import UNITS, Timing, slot_of
 from wcdlib.doubts.times import usual_step
 
 # Which days of the week share a pattern: all, working days and weekends, or none.
@@ -49,7 +49,7 @@ def with_calendar(timing: Timing, pre: Sample) -> tuple[Timing, Sample]:
         slots = int(np.clip(round(DAY / timing.step), 1, 1_440))
         if len(known) < 2 * FEWEST_ROWS:
             continue
-        x = tamed(left[known, c])
+        x = winsorised(left[known, c])
         if found := _best_week(x - x.mean(), slot_of(pre.clock[known, LOCAL], slots), slots):
             cycles.append((c, found[0]))
             left[:, c] = np.nan
@@ -71,9 +71,9 @@ def _best_week(x: np.ndarray, slot: np.ndarray, slots: int) -> tuple[np.ndarray,
         changes = left[lag:] - left[:-lag]
         return np.nanmean(changes**2) if np.isnan(changes).mean() < 0.25 else np.inf
 
-    best, bar = None, error(x) * (1 - CYCLE_GAIN / np.sqrt(len(dates)))
+    best, critical_value = None, error(x) * (1 - CYCLE_GAIN / np.sqrt(len(dates)))
     for week in WEEKS:
-        alike, least = week[dates % 7] == np.arange(7)[:, None], bar
+        alike, least = week[dates % 7] == np.arange(7)[:, None], critical_value
         for width in 3 ** np.arange(5)[3 ** np.arange(5) <= max(slots / 12, 1)]:
             own = [ndimage.uniform_filter1d(each, width, mode="wrap") for each in (sums, counts)]
             total, number = (alike @ each for each in own)
@@ -81,7 +81,9 @@ def _best_week(x: np.ndarray, slot: np.ndarray, slots: int) -> tuple[np.ndarray,
             held_out = _mean(total[others] - own[0], number[others] - own[1]).ravel()[place]
             if (found := error(x - held_out)) < least:
                 best, least = (_mean(total, number)[week].ravel(), held_out), found
-        bar = min(bar, SIMPLER * least) if least < bar else bar
+        critical_value = (
+            min(critical_value, SIMPLER * least) if least < critical_value else critical_value
+        )
     return best
 
 
@@ -114,10 +116,12 @@ def find_period(pieces: list[np.ndarray]) -> int:
     lasting = differences[later * period + np.arange(-(later // 2), later // 2 + 1)].min()
     # Removing a cycle doubles the noise, and few rows or few cycles can come far back by chance.
     needed = max(0.4, 2 * CLEAR / np.sqrt(sum(map(len, pieces))), CYCLE_GAIN * (cycles < 3))
-    bar = min(max(1 - needed, 0.01) * peak[period], SIMPLER * peak[-(-period // 6)])
+    critical_value = min(max(1 - needed, 0.01) * peak[period], SIMPLER * peak[-(-period // 6)])
     if cycles < 6:  # a smooth swing comes back too, but not as close as the next row is
-        bar = min(bar, max(2 * differences[1], peak[period] / 10 * (cycles > 2)))
-    return period if max(differences[period], lasting) < bar else 0
+        critical_value = min(
+            critical_value, max(2 * differences[1], peak[period] / 10 * (cycles > 2))
+        )
+    return period if max(differences[period], lasting) < critical_value else 0
 
 
 def _variogram(pieces: list[np.ndarray]) -> np.ndarray:

@@ -25,7 +25,7 @@ def less_own_means(sample: Sample) -> np.ndarray:
     return sample.rows - (means if len(sizes) == 1 else np.repeat(means, sizes, axis=0))
 
 
-def _rank_memory(column: Sample) -> float:
+def _rank_autocorrelation(column: Sample) -> float:
     """By how many standard errors a column's ranks depend on earlier ones."""
     if len(column) < 2 * FEWEST_ROWS:
         return 0.0
@@ -40,7 +40,9 @@ def _rank_memory(column: Sample) -> float:
 
 def autocorrelated_columns(sample: Sample) -> np.ndarray:
     """Which columns depend on their earlier values. Ranks pay no heed to wild or missing ones."""
-    errors = np.array([_rank_memory(sample.column(c)) for c in range(sample.rows.shape[1])])
+    errors = np.array(
+        [_rank_autocorrelation(sample.column(c)) for c in range(sample.rows.shape[1])]
+    )
     return errors > -special.ndtri(CHANCE / (5 * len(errors)))  # five tails are tested in each
 
 
@@ -50,7 +52,7 @@ def is_time_series(sample: Sample) -> bool:
     return bool(autocorrelated_columns(sample.with_rows(np.c_[sample.rows, swings])).any())
 
 
-def memory(
+def variance_inflation(
     sample: Sample, in_time: bool, share: float = 1 / STRETCHES, horizon: float = np.inf
 ) -> np.ndarray:
     """For each column, how many of its rows are worth one independent row.
@@ -84,7 +86,7 @@ def memory(
     return np.where(shown, found, 1.0)
 
 
-def wander(sample: Sample, in_time: bool) -> np.ndarray:
+def level_drift(sample: Sample, in_time: bool) -> np.ndarray:
     """For each column, the deviation of its level between recordings or stretches of one.
 
     What sampling error and memory explain is left out, and so is anything within chance.
@@ -94,7 +96,7 @@ def wander(sample: Sample, in_time: bool) -> np.ndarray:
     if n < FEWEST_ROWS * (2 if in_time else 10):
         return np.zeros(width)
     # Memory that is still growing at the length of a stretch is wander, so only shorter counts.
-    noise = memory(sample, in_time, 1 / (4 * STRETCHES))
+    noise = variance_inflation(sample, in_time, 1 / (4 * STRETCHES))
 
     def between(group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """An analysis of variance: the deviation of the groups' true means, and its p-value."""

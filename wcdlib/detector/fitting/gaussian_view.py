@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wcdlib.detector.inputs.sample import joint_fences
-from wcdlib.detector.monitoring.derived import GaussianView
+from wcdlib.detector.inputs.sample import joint_outlier_fences
+from wcdlib.detector.model.derived import GaussianView
 
 
 def fit_gaussian_view(pre: np.ndarray, post: np.ndarray) -> GaussianView:
@@ -13,7 +13,8 @@ def fit_gaussian_view(pre: np.ndarray, post: np.ndarray) -> GaussianView:
     """
     from sklearn.covariance import ledoit_wolf  # slow to load, and one column does without it
 
-    low, high = joint_fences(pre, post, 1.5)  # five deviations, so that no wild value steers it
+    # Clip at five deviations, so that no outlier steers the view.
+    low, high = joint_outlier_fences(pre, post, ranges=1.5)
     pre, post = pre.clip(low, high), post.clip(low, high)
     centre, shift = (pre.mean(0) + post.mean(0)) / 2, post.mean(0) - pre.mean(0)
     spread = np.concatenate([pre - pre.mean(0), post - post.mean(0)])
@@ -63,8 +64,8 @@ def _believed_share(estimate: np.ndarray, noise: np.ndarray) -> np.ndarray:
     z2 = estimate**2 / noise.clip(1e-12) + 1e-300
     largest_by_chance = np.sqrt(2 * np.log(len(z2)))  # of this many standard normal values
     # Half a deviation more, and two for a lone entry, let few chance entries through.
-    bar = (largest_by_chance + 0.5) ** 2 + 2**2
-    alone = (1 - (bar / z2.clip(bar)) ** 2).clip(0)
-    rest = z2[z2 <= 2 * bar]
+    critical_value = (largest_by_chance + 0.5) ** 2 + 2**2
+    alone = (1 - (critical_value / z2.clip(critical_value)) ** 2).clip(0)
+    rest = z2[z2 <= 2 * critical_value]
     chance = len(rest) + 2.5 * np.sqrt(2 * len(rest))
     return np.maximum(alone, 1 - chance / max(rest.sum(), chance) if len(rest) else 0.0)

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcdlib.detector.constants import IN_TIME, LEARNING_MARGIN, MADE_UP_RULE, SAMPLE_RULE, WANDERS
+from wcdlib.detector import constants
+from wcdlib.detector.constants import LEARNING_MARGIN, TIME_SERIES_MARGIN
 from wcdlib.detector.fitting import dependence
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
 from wcdlib.detector.fitting.threshold import Task
 from wcdlib.detector.inputs.sample import Sample
-from wcdlib.detector.model import Check
+from wcdlib.detector.model.charts import Check
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,9 @@ class Rule:
     unseen: values at the top of the scale that a sample of any size may have missed.
     """
 
-    errors: float = SAMPLE_RULE[0]
-    optimism: float = SAMPLE_RULE[1]
-    unseen: float = SAMPLE_RULE[2]
+    errors: float = constants.SAMPLE_ERRORS
+    optimism: float = constants.SAMPLE_OPTIMISM
+    unseen: float = constants.SAMPLE_UNSEEN
 
     def radius(self, laws: ScaledLaws, rows: float) -> float:
         """For a pre-change sample that is worth this many independent rows."""
@@ -39,23 +40,26 @@ class Rule:
 
 
 def wanted_radii(
-    laws: list[ScaledLaws], pre: Sample, task: Task, watches: int = 0
+    laws: list[ScaledLaws], pre: Sample, task: Task, charts: int = 0
 ) -> list[tuple[float, Check]]:
     """r1 for each pair of laws, with the memory and wander that it allows for.
 
-    `pre` is the one column that they were built on. Made-up laws are among so many `watches`.
+    `pre` is the one column that they were built on. Made-up laws are among so many `charts`.
     """
     scaled = pre.with_rows(np.column_stack([each.scale(pre.rows[:, 0]) for each in laws]))
     # Memory matters over the rows that a false alarm takes to climb: few, for a large change.
-    climb = np.inf if watches else 3 + 32 * (laws[0].deviation(laws[0].pre) / laws[0].distance) ** 2
-    memories = dependence.memory(scaled, task.in_time, horizon=climb).tolist()
-    wanders = (WANDERS[watches > 0] * dependence.wander(scaled, task.in_time)).tolist()
+    excursion = (
+        np.inf if charts else 3 + 32 * (laws[0].deviation(laws[0].pre) / laws[0].distance) ** 2
+    )
+    inflations = dependence.variance_inflation(scaled, task.in_time, horizon=excursion).tolist()
+    margin = constants.ALTERNATIVE_DRIFT_MARGIN if charts else constants.SAMPLE_DRIFT_MARGIN
+    drifts = (margin * dependence.level_drift(scaled, task.in_time)).tolist()
     found = []
-    for each, memory, wander in zip(laws, memories, wanders, strict=True):
-        worth = len(pre) / memory if task.options.allows_for_memory else len(pre)
-        rules = _made_up_rules(each, len(pre), task, watches) if watches else [sample_rule(task)]
-        r1 = max(rule.radius(each, worth) for rule in rules) + wander
-        found.append((r1, Check(memory, wander)))
+    for each, inflation, level_drift in zip(laws, inflations, drifts, strict=True):
+        worth = len(pre) / inflation if task.options.allows_for_autocorrelation else len(pre)
+        rules = _alternative_rules(each, len(pre), task, charts) if charts else [sample_rule(task)]
+        r1 = max(rule.radius(each, worth) for rule in rules) + level_drift
+        found.append((r1, Check(inflation, level_drift)))
     return found
 
 
@@ -63,19 +67,27 @@ def sample_rule(task: Task) -> Rule:
     """A time series gets a wider margin, and a learner, who will correct it, a narrower one."""
     rule = Rule()
     if task.in_time:
-        return Rule(rule.errors * IN_TIME[0], rule.optimism * IN_TIME[0])
+        factor = TIME_SERIES_MARGIN.sample_factor
+        return Rule(rule.errors * factor, rule.optimism * factor)
     return Rule(rule.errors * LEARNING_MARGIN) if task.options.learn else rule
 
 
-def _made_up_rules(laws: ScaledLaws, rows: int, task: Task, watches: int) -> list[Rule]:
+def _alternative_rules(laws: ScaledLaws, rows: int, task: Task, charts: int) -> list[Rule]:
     # A bank is only as quiet as its unluckiest watch, so the margin grows with their number.
-    (errors, optimism, unseen), crowd = MADE_UP_RULE, np.log(max(watches / 12, 1))
+    crowd = np.log(max(charts / 12, 1))
     # A short sample may have missed several values beyond it, on each side where a scale is high.
-    missed = (unseen + min(crowd, 3.5)) * min(np.sqrt(50 / rows), 1)
+    missed = (constants.ALTERNATIVE_UNSEEN + min(crowd, 3.5)) * min(np.sqrt(50 / rows), 1)
     sides = laws.scale.values[[0, -1]].sum() / laws.grid[-1]
     # A time series may wander too slowly for its sample to show, which a learner will find out.
-    unseen_wander = task.in_time * IN_TIME[1] * (LEARNING_MARGIN if task.options.learn else 1)
-    return [Rule(errors * crowd, optimism, missed * sides), Rule(unseen_wander, 0, 0)]
+    unseen_drift = (
+        task.in_time
+        * TIME_SERIES_MARGIN.alternative_errors
+        * (LEARNING_MARGIN if task.options.learn else 1)
+    )
+    return [
+        Rule(constants.ALTERNATIVE_ERRORS * crowd, constants.ALTERNATIVE_OPTIMISM, missed * sides),
+        Rule(unseen_drift, 0, 0),
+    ]
 
 
 def post_radius(laws: ScaledLaws, r1: float, rows: float = np.inf) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from wcdlib.detector.constants import CURVATURE, TOP
-from wcdlib.detector.inputs.sample import joint_fences
+from wcdlib.detector.inputs.sample import joint_outlier_fences
 from wcdlib.dual_score import direction_of_change
 
 
@@ -54,7 +54,7 @@ def share_among(knots: np.ndarray, x: np.ndarray, mass: np.ndarray | None = None
 
 def learn_scale(x: np.ndarray, y: np.ndarray, rising: bool = False) -> Scale:
     """The scale for two samples on the line. `rising` says that high values speak for y."""
-    x, y = x.clip(*(limits := joint_fences(x, y))), y.clip(*limits)
+    x, y = x.clip(*(limits := joint_outlier_fences(x, y))), y.clip(*limits)
     knots, ranks = _knots(x, y)
     for side in (1, -1):
         if np.quantile(side * x, 0.98) < np.quantile(side * y, 0.02):
@@ -94,7 +94,7 @@ def _average_of_models(
     """The log ratio at the knots, averaged over logistic regressions by the evidence for each."""
     before, after = len(x) * share_among(knots, x), len(y) * share_among(knots, y)
     mass = (before / len(x) + after / len(y)) / 2
-    raw = knots.clip(*joint_fences(x, y, reach=1))
+    raw = knots.clip(*joint_outlier_fences(x, y, ranges=1))
     raw = raw - mass @ raw
     raw /= np.sqrt(mass @ raw**2)
     bumps = _bumps(raw, 0.5)

@@ -51,8 +51,10 @@ class ScaledLaws:
     def solve(self, radii: tuple[float, float]) -> "ScaledSolution":
         # Rounding can leave a trace of mass on an empty step, where it would pass for a sample.
         pre, post = (np.where(mass > 1e-12, mass, 0) for mass in (self.pre, self.post))
-        used = pre + post > 0
-        program = Program(self.grid[used, None], pre[used], post[used], radii, "euclidean")
+        occupied = pre + post > 0
+        program = Program(
+            self.grid[occupied, None], pre[occupied], post[occupied], radii, "euclidean"
+        )
         dual = line_dual(program, 1e-7)[0]
         points, ratios = ratios_at_samples(dual)
         ratios = np.exp(np.interp(self.grid, points, np.log(ratios)))
@@ -92,8 +94,8 @@ class ScaledSolution:
         """Well beyond the most extreme training values, the ratio climbs gently to its cap."""
         knots, ratios = self.knots, self.ratios
         span, cap = np.ptp(knots), ratios.max()
-        climbs = span + (cap - ratios[[0, -1]]) / (GENTLE * self.slope)
+        rises = span + (cap - ratios[[0, -1]]) / (GENTLE * self.slope)
         left, right = min(lowest, knots[0]) - span, max(highest, knots[-1]) + span
-        knots = np.r_[left - climbs[0], left, knots, right, right + climbs[1]]
+        knots = np.r_[left - rises[0], left, knots, right, right + rises[1]]
         knots, first = np.unique(knots, return_index=True)
         return LineScore(knots, np.r_[cap, ratios[0], ratios, ratios[-1], cap][first])

@@ -13,10 +13,11 @@ from wcdlib.detector.fitting.scale import learn_scale
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
 from wcdlib.detector.fitting.threshold import Task, set_threshold
 from wcdlib.detector.fitting.views import reduce_columns
-from wcdlib.detector.inputs.sample import Sample, tamed
-from wcdlib.detector.model import Check, FittedScore, Lesson, Scenario
-from wcdlib.detector.monitoring.derived import GaussianView
-from wcdlib.detector.monitoring.filters import Filter
+from wcdlib.detector.inputs.sample import Sample, winsorised
+from wcdlib.detector.model.charts import Check, FittedScore, Scenario
+from wcdlib.detector.model.derived import GaussianView
+from wcdlib.detector.model.filters import Filter
+from wcdlib.detector.model.training_data import TrainingData
 from wcdlib.dual_score import dual_score
 from wcdlib.lfd import OverlapError, refuse_oversize, solve_lfd
 from wcdlib.markov import lattice_curve
@@ -39,48 +40,57 @@ class _Scored(NamedTuple):
 
 
 def fit_scenarios(
-    lesson: Lesson, used: Filter, pre: Sample, posts: list[Sample], task: Task, law: Any
+    training: TrainingData,
+    row_filter: Filter,
+    pre: Sample,
+    posts: list[Sample],
+    task: Task,
+    law: Any,
 ) -> list[Scenario]:
     """One for each of `posts`, which like `pre` are the lesson's less the calendar's cycles."""
 
     def filtered(sample: Sample, name: str) -> Sample:
-        if not len(rows := used.apply_to_sample(sample).complete()):
-            raise ValueError(f"{name} needs {used.warm_up + used.block} consecutive complete rows")
+        if not len(rows := row_filter.apply_to_sample(sample).complete()):
+            raise ValueError(
+                f"{name} needs {row_filter.warm_up + row_filter.block} consecutive complete rows"
+            )
         return rows
 
     def fit(y: Sample, sides: np.ndarray) -> Scenario:
         # Differences remove a move of a wandering column's level, and show only the jump.
         try:
-            found = _fit_scenario(x, y, task, law, lesson.names)
+            found = _fit_scenario(x, y, task, law, training.names)
             # A weak change in other columns must not be put down to one that merely wandered.
             if not (found.doubtful and sides.all()):
                 return found
         except OverlapError:
             if not sides.any():
                 raise
-        jump = 2 * sides * used.reaches
-        made_up = _fit_scenario(x, x.with_rows(x.rows + jump), task, law, lesson.names)
-        return replace(made_up, jump=jump)
+        jump = 2 * sides * row_filter.residual_limits
+        hypothesised = _fit_scenario(x, x.with_rows(x.rows + jump), task, law, training.names)
+        return replace(hypothesised, jump=jump)
 
     x, scenarios = filtered(pre, "pre"), []
     law = filtered(law, "the threshold sample").rows if isinstance(law, Sample) else law
     for k, post in enumerate(posts):
         try:
-            scenarios.append(fit(filtered(post, lesson.posts[k][0]), _sides_moved(pre, post, used)))
+            scenarios.append(
+                fit(filtered(post, training.posts[k][0]), _sides_moved(pre, post, row_filter))
+            )
         except ValueError as error:
-            if lesson.labels is None:
+            if training.labels is None:
                 raise
-            raise ValueError(Message(f"scenario {lesson.labels[k]!r}: ", error)) from None
+            raise ValueError(Message(f"scenario {training.labels[k]!r}: ", error)) from None
     return scenarios
 
 
-def _sides_moved(pre: Sample, post: Sample, used: Filter) -> np.ndarray:
+def _sides_moved(pre: Sample, post: Sample, row_filter: Filter) -> np.ndarray:
     """For each wandering column whose level clearly differs in `post`, 1 or -1. For others, 0."""
-    if not used.differenced.any():
-        return np.zeros(len(used.centre))
+    if not row_filter.differenced.any():
+        return np.zeros(len(row_filter.centre))
     moves = np.nanmedian(post.rows, axis=0) - np.nanmedian(pre.rows, axis=0)
-    clear = np.abs(moves) > 1.5 * np.nanstd(tamed(pre.rows), axis=0)
-    return np.sign(moves) * (used.differenced & clear)
+    clear = np.abs(moves) > 1.5 * np.nanstd(winsorised(pre.rows), axis=0)
+    return np.sign(moves) * (row_filter.differenced & clear)
 
 
 def _fit_scenario(
@@ -128,7 +138,10 @@ def _score_on_a_scale(pre: Sample, post: Sample, task: Task, rising: bool) -> _S
     solution = laws.solve(radius := (r1, post_radius(laws, r1, len(y))))
     score = solution.score_with_tails(min(x.min(), y.min()), max(x.max(), y.max()))
     # Memory makes chance differences larger, so it takes more evidence to rule them out.
-    doubtful, check = bool(scale.evidence < check.memory - 1), replace(check, covered=wanted <= r1)
+    doubtful, check = (
+        bool(scale.evidence < check.variance_inflation - 1),
+        replace(check, covered=wanted <= r1),
+    )
     return _Scored(score, solution.game(x), radius, solution.drift, doubtful, check)
 
 
@@ -147,7 +160,9 @@ def _score_in_raw_units(pre: Sample, post: Sample, task: Task) -> _Scored:
     else:
         dual = solve_lfd(x, y, radius, options.metric).dual
         (score, game), drift = dual_score(dual, x, y, radius[0]), dual.value
-    memory = dependence.memory(pre.with_rows(tamed(score(x))), task.in_time)[0]
+    variance_inflation = dependence.variance_inflation(
+        pre.with_rows(winsorised(score(x))), task.in_time
+    )[0]
     on_the_line = options.automatic_radius and x.shape[1] == 1
     doubtful = on_the_line and learn_scale(x[:, 0], y[:, 0]).evidence < 0
-    return _Scored(score, game, radius, drift, doubtful, Check(float(memory)))
+    return _Scored(score, game, radius, drift, doubtful, Check(float(variance_inflation)))

@@ -8,7 +8,7 @@ import numpy as np
 from wcdlib.cusum import cusum
 from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.inputs.sample import Sample
-from wcdlib.detector.model import Check
+from wcdlib.detector.model.charts import Check
 from wcdlib.solvers.adversary import STATES, Game, solve_game
 from wcdlib.thresholds import closed_form_threshold, proven_threshold
 
@@ -64,8 +64,10 @@ def settle(scores: Sample, threshold: float, check: Check, task: Task) -> tuple[
 
     # Two deviations above the promised count. Independent rows may hold one burst of outliers.
     expected = len(scores) / task.arl
-    allowed = expected + 2 * np.sqrt(expected) + (not (task.in_time or check.memory > 1))
-    raised = check.memory if task.options.may_raise_threshold else 1.0
+    allowed = (
+        expected + 2 * np.sqrt(expected) + (not (task.in_time or check.variance_inflation > 1))
+    )
+    raised = check.variance_inflation if task.options.may_raise_threshold else 1.0
     alarms = left = replay(raised)
     if task.options.may_raise_threshold and alarms > allowed:
         # Beyond four times, the sample more likely holds a change than a quirk.

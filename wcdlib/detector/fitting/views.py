@@ -11,8 +11,8 @@ from sklearn.base import clone
 
 from wcdlib.detector.constants import FEWEST_ROWS, MOST_ROWS
 from wcdlib.detector.fitting.gaussian_view import fit_gaussian_view
-from wcdlib.detector.inputs.sample import Sample, fences
-from wcdlib.detector.monitoring.derived import EstimatorView, GaussianView, Relations, View
+from wcdlib.detector.inputs.sample import Sample, outlier_fences
+from wcdlib.detector.model.derived import EstimatorView, GaussianView, Relations, View
 
 
 def reduce_columns(
@@ -78,13 +78,13 @@ def _learn_with_estimator(
 
 def fit_relations(rows: np.ndarray, columns: np.ndarray) -> Relations:
     """`rows`, of shape (n, len(columns)), holds the complete values of just those columns."""
-    tame = rows.clip(*(limits := fences(rows)))
+    clipped = rows.clip(*(limits := outlier_fences(rows)))
     # A wild value would hide every correlation of its column.
-    ordinary = (tame == rows).all(axis=1)
-    tame = tame[ordinary] if ordinary.mean() > 0.9 else tame
-    unit = np.where(tame.std(axis=0) > 0, tame.std(axis=0), 1.0)
-    standard = (tame - tame.mean(axis=0)) / unit
+    ordinary = (clipped == rows).all(axis=1)
+    clipped = clipped[ordinary] if ordinary.mean() > 0.9 else clipped
+    unit = np.where(clipped.std(axis=0) > 0, clipped.std(axis=0), 1.0)
+    standard = (clipped - clipped.mean(axis=0)) / unit
     # The ridge keeps columns that all but repeat each other from dividing by zero.
-    correlation = standard.T @ standard / len(tame) + 1e-4 * np.eye(len(columns))
+    correlation = standard.T @ standard / len(clipped) + 1e-4 * np.eye(len(columns))
     precision = np.linalg.inv(correlation) / np.outer(unit, unit)
-    return Relations(*limits, tame.mean(axis=0), columns, precision)
+    return Relations(*limits, clipped.mean(axis=0), columns, precision)

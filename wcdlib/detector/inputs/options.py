@@ -71,14 +71,14 @@ class Options:
         return self.automatic_radius and self.radius == "auto"
 
     @property
-    def allows_for_memory(self) -> bool:
+    def allows_for_autocorrelation(self) -> bool:
         """`autoregression=0` says that the rows are to be taken as independent."""
         return self.autoregression != 0
 
     @property
     def may_raise_threshold(self) -> bool:
         """Only the default threshold is raised for memory or after the replay."""
-        return self.tuning == "proven" and self.allows_for_memory
+        return self.tuning == "proven" and self.allows_for_autocorrelation
 
     @property
     def chooses_block(self) -> bool:

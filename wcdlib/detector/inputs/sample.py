@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from wcdlib.detector.constants import FOLDS, WILD
+from wcdlib.detector.constants import FOLDS, OUTLIER_RANGES
 from wcdlib.detector.inputs.clock import PASSED, no_clock, read_clock
 from wcdlib.detector.inputs.columns import match_columns, shown_names
 from wcdlib.doubts import find_doubts, gap_positions
@@ -131,26 +131,28 @@ def _is_sorted(sample: Sample) -> bool:
     return False
 
 
-def fences(values: np.ndarray, reach: float = WILD) -> tuple[Any, Any]:
-    """Limits for each column that only a wild value passes, `reach` central ranges out.
+def outlier_fences(values: np.ndarray, ranges: float = OUTLIER_RANGES) -> tuple[Any, Any]:
+    """Limits for each column that only a wild value passes, `ranges` central ranges out.
 
     `values` has shape (n,) or (n, width), and each limit is a number or has shape (width,).
     """
     quantile = np.nanquantile if np.isnan(values).any() else np.quantile
     least, low, high, most = quantile(values, [0, 0.1, 0.9, 1], axis=0)
-    room = reach * np.where(high > low, high - low, most - least)
+    room = ranges * np.where(high > low, high - low, most - least)
     return low - room, high + room
 
 
-def joint_fences(x: np.ndarray, y: np.ndarray, reach: float = WILD) -> tuple[Any, Any]:
+def joint_outlier_fences(
+    x: np.ndarray, y: np.ndarray, ranges: float = OUTLIER_RANGES
+) -> tuple[Any, Any]:
     """The outer of the two samples' fences."""
-    lows, highs = zip(fences(x, reach), fences(y, reach), strict=True)
+    lows, highs = zip(outlier_fences(x, ranges), outlier_fences(y, ranges), strict=True)
     return np.minimum(*lows), np.maximum(*highs)
 
 
-def tamed(values: np.ndarray) -> np.ndarray:
+def winsorised(values: np.ndarray) -> np.ndarray:
     """The values, with wild ones moved to the fences."""
-    return values.clip(*fences(values))
+    return values.clip(*outlier_fences(values))
 
 
 def running_median(x: np.ndarray, width: int) -> np.ndarray:

@@ -1,20 +1,29 @@
 """Quiet rows join the record, and a change that has lasted becomes the reference.
 
 Every decision rests on past rows alone. So each ratio keeps a mean of at most 1 given the past,
-which with `carry_climbs` is all that the false-alarm bound needs. Notebook 26 has the proof.
+which with `carry_excursions` is all that the false-alarm bound needs. Notebook 26 has the proof.
 """
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from wcdlib.detector.constants import CLEAR, GROWTH, LEVEL_RUNS, MOST_ROWS, SETTLE
+from wcdlib.detector.constants import (
+    CLEAR,
+    FEWEST_ALARMS_OF_A_CHANGE,
+    GROWTH_OF_ONE_COLUMN,
+    GROWTH_OF_SEVERAL_COLUMNS,
+    MOST_ROWS,
+    SETTLE,
+)
 from wcdlib.detector.fitting.steps import fit_model
 from wcdlib.detector.learning.moves import latest_moves, take_out_drift
 from wcdlib.detector.learning.record import LEVELS, Record
-from wcdlib.detector.model import SLOW, Lesson, Model
-from wcdlib.detector.monitoring.filters import BLOCK_COUNT, BLOCK_SUM, TICK
-from wcdlib.detector.monitoring.sheet import GAIN, MEANS, SHIFT, Sheet, State, prepare
+from wcdlib.detector.model.feature_buffer import GAIN, MEANS, SHIFT, FeatureBuffer, State, prepare
+from wcdlib.detector.model.filters import BLOCK_COUNT, BLOCK_SUM, TICK
+from wcdlib.detector.model.fitted import Model
+from wcdlib.detector.model.layout import SLOW
+from wcdlib.detector.model.training_data import TrainingData
 
 
 @dataclass
@@ -30,7 +39,7 @@ class Learner:
     adoptions: how many changes have become the reference.
     """
 
-    lesson: Lesson
+    training: TrainingData
     record: Record
     anchor: tuple[int, int]
     fitted: int
@@ -40,10 +49,10 @@ class Learner:
     adoptions: int = 0
 
     @classmethod
-    def start(cls, lesson: Lesson) -> "Learner":
-        record, width = Record.start(lesson.pre), lesson.pre.rows.shape[1]
-        lesson = replace(lesson, pre=lesson.pre.only(slice(0)))  # the record has those rows
-        return cls(lesson, record, (0, record.learned), record.learned, np.zeros((2, width)))
+    def start(cls, training: TrainingData) -> "Learner":
+        record, width = Record.start(training.pre), training.pre.rows.shape[1]
+        training = replace(training, pre=training.pre.only(slice(0)))  # the record has those rows
+        return cls(training, record, (0, record.learned), record.learned, np.zeros((2, width)))
 
     def keep(self, levels: np.ndarray, clock: np.ndarray, alarms: np.ndarray) -> None:
         """Add rows, and their alarms as `cusum.advance` lists them. A first alarm comes last."""
@@ -61,7 +70,7 @@ class Learner:
         if self.alarms:
             start, *alarms = self.alarms
             going = still_alarming(np.array(alarms), start, record.filled, model.filter.block)
-            clear = len(alarms) >= LEVEL_RUNS[0]
+            clear = len(alarms) >= FEWEST_ALARMS_OF_A_CHANGE
             if going and not (clear and record.filled - start >= _span(model)):
                 record.make_room(SETTLE)
                 return model, state
@@ -69,18 +78,19 @@ class Learner:
             if going:
                 return self._adopt(model, state, start)
             # A passing fault is not normal, but a lone alarm inside the fences is only a tail.
-            if clear or getattr(model.cusums[self.first_cusum], "is_fence", False):
+            if clear or getattr(model.cusums[self.first_cusum], "is_limit_chart", False):
                 record.learn(start, dropping_to=alarms[-1] + 1)
         return self._learn_quiet_rows(model, state)
 
     def _learn_quiet_rows(self, model: Model, state: State) -> tuple[Model, State]:
-        record, wait, growth = self.record, MOST_ROWS // 8, GROWTH[model.width > 1]
-        climbs = state.cusums[1, state.cusums[0] > model.thresholds / 4]
+        record, wait = self.record, MOST_ROWS // 8
+        growth = GROWTH_OF_SEVERAL_COLUMNS if model.width > 1 else GROWTH_OF_ONE_COLUMN
+        excursions = state.cusums[1, state.cusums[0] > model.thresholds / 4]
         # The latest rows, and those of any climb, may yet turn out to be a change.
-        held = min(int(climbs.max(initial=SETTLE)), record.most)
+        held = min(int(excursions.max(initial=SETTLE)), record.most)
         if _is_drifting(model, state, record):
             wait, held = SETTLE, max(held, min(len(record.waiting), self.fitted))
-        if state.tracks[:, SHIFT].any() and {"up", "down"} - {w.change for w in model.watches}:
+        if state.tracks[:, SHIFT].any() and {"up", "down"} - {w.change for w in model.charts}:
             state = self._notice_return(model, state)
             wait, held = SETTLE // 2, held + _span(model)
         waiting = len(record.waiting)
@@ -96,8 +106,8 @@ class Learner:
             return model, state
         record.make_room(1)
         # A lone scenario's threshold comes from the game, whose proof is for a start from zero.
-        is_climbing = len(model.scenarios) == 1 and state.cusums[0, 0] > 0
-        if is_climbing:
+        in_excursion = len(model.scenarios) == 1 and state.cusums[0, 0] > 0
+        if in_excursion:
             return model, state
         first, last = self.anchor
         learned = record.rows[first : record.learned, LEVELS]
@@ -115,10 +125,10 @@ class Learner:
         record.make_room(count)
         moves, errors = self._moves(model, count)
         clear = (np.abs(moves) > CLEAR * errors) | (np.abs(whole) > CLEAR * whole_errors)
-        clear[0] |= model.used & (not model.watches)  # a sample's change may be slight in each
+        clear[0] |= model.monitored & (not model.charts)  # a sample's change may be slight in each
         clear &= ~model.filter.differenced
         self.refining, state.cusums[:] = clear.astype(float), 0
-        if clear.any() or not model.watches:
+        if clear.any() or not model.charts:
             return model, self._correct(model, state, moves * clear)
         # No shift or gain explains it, so the record must take it in.
         record.learned = record.filled
@@ -159,18 +169,18 @@ class Learner:
         self.fitted = self.record.learned
         pre = self.record.sample(0, self.fitted)
         try:
-            new = fit_model(replace(self.lesson, pre=pre))
+            new = fit_model(replace(self.training, pre=pre))
         except ValueError:  # the record has come too close to a post-change sample
             return old, state
         if not new.cusums:
             return old, state
-        return new, self._warmed(new, carry_climbs(old, new, state.cusums), state.tracks)
+        return new, self._warmed(new, carry_excursions(old, new, state.cusums), state.tracks)
 
     def _warmed(self, model: Model, cusums: np.ndarray, tracks: np.ndarray) -> State:
         """The state after reading the rows since the last join, with these climbs and shifts."""
         rows, state = self.record.since_join(), State.fresh(model)
-        (sheet := Sheet(model, len(rows))).fill(rows.rows, rows.clock)
-        prepare(sheet.cells, state.tracks, model.filter.settings, state.past)
+        (buffer := FeatureBuffer(model, len(rows))).fill(rows.rows, rows.clock)
+        prepare(buffer.cells, state.tracks, model.filter.settings, state.past)
         state.past[:, [TICK, BLOCK_SUM, BLOCK_COUNT]] = 0  # a block is drawn after the choice too
         state.cusums[:], state.tracks[:, [GAIN, SHIFT]] = cusums, tracks[:, [GAIN, SHIFT]]
         return state
@@ -195,7 +205,7 @@ def _is_drifting(model: Model, state: State, record: Record) -> bool:
     return any(away[each.source % model.width] > np.abs(each.knots).min() / 3 for each in slow)
 
 
-def carry_climbs(old: Model, new: Model, cusums: np.ndarray) -> np.ndarray:
+def carry_excursions(old: Model, new: Model, cusums: np.ndarray) -> np.ndarray:
     """The new CUSUMs' state. Each goes on with the climb of the old one for the same change.
 
     The proof follows the risk (exp(statistic) - 1) / (exp(threshold) - 1), which must not rise.
@@ -204,7 +214,7 @@ def carry_climbs(old: Model, new: Model, cusums: np.ndarray) -> np.ndarray:
     carried, places = np.zeros((2, len(new.cusums))), {key: k for k, key in enumerate(old.keys)}
     for k, key in enumerate(new.keys):
         if (place := places.pop(key, None)) is not None:  # no climb is handed on twice
-            (statistic, climb), before = cusums[:, place], old.thresholds[place]
+            (statistic, excursion), before = cusums[:, place], old.thresholds[place]
             shrink = np.expm1(min(new.thresholds[k], before)) / np.expm1(before)
-            carried[:, k] = np.log1p(np.expm1(max(statistic, 0)) * shrink), climb
+            carried[:, k] = np.log1p(np.expm1(max(statistic, 0)) * shrink), excursion
     return carried

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 
 from wcdlib.detector.constants import CLEAR
-from wcdlib.detector.inputs.sample import Sample, fences, tamed
-from wcdlib.detector.model import Model
+from wcdlib.detector.inputs.sample import Sample, outlier_fences, winsorised
+from wcdlib.detector.model.fitted import Model
 
 
 def latest_moves(rows: Sample, learned: int, count: int, model: Model) -> np.ndarray:
@@ -15,14 +15,15 @@ def latest_moves(rows: Sample, learned: int, count: int, model: Model) -> np.nda
     Returns the moves and their standard errors, each with a row for the columns' centres and one
     for the logs of their spreads. A move that cannot be measured is 0.
     """
-    reach = np.subtract(*fences(rows.rows[:learned], reach=0.5)[::-1])
+    low, high = outlier_fences(rows.rows[:learned], ranges=0.5)
+    limit = high - low
 
     def describe(part: Sample, size: int) -> np.ndarray:
         """The centre and log spread of each stretch of this many rows."""
         shape = -1, size, part.rows.shape[1]
         values, levels = (s.rows.reshape(shape) for s in (model.timing.less_cycles(part), part))
         middle = np.nanmedian(values, axis=1, keepdims=True)
-        centre = np.nanmean(values.clip(middle - reach, middle + reach), axis=1, keepdims=True)
+        centre = np.nanmean(values.clip(middle - limit, middle + limit), axis=1, keepdims=True)
         spread = np.nanmean(np.abs(levels - centre), axis=1)
         return np.stack([centre[:, 0], np.log(spread)], axis=1)
 
@@ -38,19 +39,19 @@ def latest_moves(rows: Sample, learned: int, count: int, model: Model) -> np.nda
     return np.nan_to_num([moves, errors], posinf=0, neginf=0)
 
 
-def take_out_drift(rows: np.ndarray, wandering: np.ndarray, trained: int) -> None:
+def take_out_drift(rows: np.ndarray, random_walks: np.ndarray, trained: int) -> None:
     """Undo a steady column's trend in place, back to the level of the first `trained` rows.
 
     A drift would otherwise pass for wander, and each new ball would be wide enough to hold it.
     """
     stretches = 12
-    for c in np.flatnonzero(~wandering):
+    for c in np.flatnonzero(~random_walks):
         times = np.flatnonzero(~np.isnan(rows[:, c]))
         if (size := len(times) // stretches) < 2:
             continue
         when, level = (
             values[-size * stretches :].reshape(stretches, size).mean(axis=1)
-            for values in (times, tamed(rows[times, c]))
+            for values in (times, winsorised(rows[times, c]))
         )
         when, level = when - when.mean(), level - level.mean()
         slope = when @ level / (when @ when)

@@ -1,1 +1,1 @@
-"""From rows to alarms, for a whole stream and for one row."""
+"""Running a model, over a whole stream or one row at a time."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from wcdlib.detector.inputs.clock import no_clock, read_time
 from wcdlib.detector.inputs.columns import one_observation
-from wcdlib.detector.model import Model
+from wcdlib.detector.model.feature_buffer import FeatureBuffer
+from wcdlib.detector.model.fitted import Model
 from wcdlib.detector.monitoring.run import Run
-from wcdlib.detector.monitoring.sheet import Sheet
 from wcdlib.support.compiling import bound
 
 _NUMBERS = (float, int, np.floating, np.integer)
@@ -24,7 +24,7 @@ class Live:
         self.model, self._run, self.latest = model, run, latest
         self._by_name = itemgetter(*model.names) if model.names else None
         self._width, self._warned, self._plain = model.width, False, False
-        self._sheet: Sheet | None = None
+        self._buffer: FeatureBuffer | None = None
         # A learner is handed plain, quiet rows in bulk, once it has no more `_room` for them.
         self._unkept, self._room = bytearray(), 0
 
@@ -90,7 +90,7 @@ class Live:
             raise ValueError(
                 "earlier rows came with a time, so pass time= now too, or call reset()"
             )
-        if not self._warned and np.isnan(row[0, run.model.used]).any():
+        if not self._warned and np.isnan(row[0, run.model.monitored]).any():
             warnings.warn(
                 "skipped an observation with a missing value (NaN); "
                 "later ones are skipped without a warning",
@@ -99,23 +99,23 @@ class Live:
             self._warned = True
         if len(run.gaps(clock)):
             run.cross_gap()
-        sheet = self._sheet or self._bind(run)
-        sheet.fill(timing.levels(row, clock, run.readings), clock)
+        buffer = self._buffer or self._bind(run)
+        buffer.fill(timing.levels(row, clock, run.readings), clock)
         self._clock = clock
 
-    def _bind(self, run: Run) -> Sheet:
+    def _bind(self, run: Run) -> FeatureBuffer:
         """Fix each step's arguments, once for each model, so that a call need not inspect them."""
         before = run.state
         run.review()
         self._room = run.learner.record.room if run.learner else 0
-        if self._sheet is None or run.state is not before:
-            sheet = self._sheet = Sheet(run.model, 1)
-            self._steps = [bound(*step) for step in sheet.steps(run.state, 1)]
-            self._levels, self._alarms = sheet.levels[0], sheet.alarms
+        if self._buffer is None or run.state is not before:
+            buffer = self._buffer = FeatureBuffer(run.model, 1)
+            self._steps = [bound(*step) for step in buffer.steps(run.state, 1)]
+            self._levels, self._alarms = buffer.levels[0], buffer.alarms
             self._cells = self._levels.data  # this indexes faster than an array does
             self._names = run.model.alarm_names
             self._plain = not (len(run.model.timing.counters) or run.model.timing.cycles)
-        return self._sheet
+        return self._buffer
 
 
 def _revived(*parts: Any) -> Live:

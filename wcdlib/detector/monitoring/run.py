@@ -7,8 +7,9 @@ import numpy as np
 
 from wcdlib.detector.inputs.clock import LOCAL, PASSED
 from wcdlib.detector.learning.learner import Learner
-from wcdlib.detector.model import Model, Scenario, Watch
-from wcdlib.detector.monitoring.sheet import MEANS, Sheet, State
+from wcdlib.detector.model.charts import Chart, Scenario
+from wcdlib.detector.model.feature_buffer import MEANS, FeatureBuffer, State
+from wcdlib.detector.model.fitted import Model
 from wcdlib.doubts.times import LONG_GAP
 from wcdlib.support.compiling import compiled
 
@@ -32,7 +33,7 @@ class Run:
         """`clock` is that of the stream or of its first row, and shows whether it has times."""
         if model.untimed and np.isnan(clock[:, LOCAL]).all():
             model = model.untimed
-        learner = Learner.start(model.lesson) if model.lesson and learn else None
+        learner = Learner.start(model.training) if model.training and learn else None
         return cls(model, State.fresh(model), model.timing.no_readings(), learner)
 
     def gaps(self, clock: np.ndarray) -> np.ndarray:
@@ -59,21 +60,21 @@ class Run:
     ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """For each chunk of rows: its first position, its statistics or scores, and its alarms."""
         most = min(max(2**17 // (len(self.model.cusums) + 5 * self.model.width), 64), len(levels))
-        sheet, start = Sheet(self.model, most), 0
+        buffer, start = FeatureBuffer(self.model, most), 0
         for end in [*gaps, len(levels)]:
             while start < end:
                 learner = self.learner
-                sheet = sheet if sheet.model is self.model else Sheet(self.model, most)
+                buffer = buffer if buffer.model is self.model else FeatureBuffer(self.model, most)
                 stop = min(start + most, start + learner.record.room if learner else end, end)
                 before = self.state.copy() if learner else self.state  # only a learner goes back
-                alarms = sheet.run(self.state, levels[start:stop], clock[start:stop], add_up)
+                alarms = buffer.run(self.state, levels[start:stop], clock[start:stop], add_up)
                 if learner and len(alarms) and not learner.alarms:
                     # A first alarm moves the learner's next review, so go back and stop there.
                     stop, self.state = start + alarms[0, 0] + 1, before
-                    alarms = sheet.run(self.state, levels[start:stop], clock[start:stop], add_up)
-                yield start, sheet.scores[: stop - start], alarms
+                    alarms = buffer.run(self.state, levels[start:stop], clock[start:stop], add_up)
+                yield start, buffer.scores[: stop - start], alarms
                 if learner:
-                    learner.keep(sheet.levels[: stop - start], clock[start:stop], alarms)
+                    learner.keep(buffer.levels[: stop - start], clock[start:stop], alarms)
                     self.review()
                 start = stop
             self.cross_gap()
@@ -90,7 +91,7 @@ class Alarms:
 
     positions: np.ndarray
     starts: np.ndarray
-    cusums: list[Scenario | Watch]
+    cusums: list[Scenario | Chart]
     names: list[str | int | None]
     paths: np.ndarray
     adopted: list[int]
@@ -100,27 +101,27 @@ def raise_alarms(run: Run, levels: np.ndarray, clock: np.ndarray, gaps: np.ndarr
     """Run over `levels`, of shape (n, width), starting the filters afresh at each of the `gaps`."""
     first, model = run.model, None
     known = len(first.scenarios)
-    paths = np.zeros((len(levels), known + bool(first.watches)))
+    paths = np.zeros((len(levels), known + bool(first.charts)))
     found, cusums, names = [np.zeros((0, 2), np.int64)], [], []
     adopted: list[int] = []
     for start, statistics, alarms in run.chunks(levels, clock, gaps):
         if run.model is not model:
-            model, seen = run.model, known + len(run.model.watches)
+            model, seen = run.model, known + len(run.model.charts)
             inverses = np.r_[np.zeros(known), 1 / model.thresholds[known:seen]]
             # A learner's thresholds move, so its statistics are shown against the first ones.
             scaled = first.thresholds[:known] / model.thresholds[:known]
         rows = slice(start, start + len(statistics))
         if known:
             paths[rows, :known] = statistics[:, :known] * scaled
-        if first.watches:
+        if first.charts:
             highest_share(statistics, inverses, paths[rows, known])
         if len(alarms):
             for position, k, _ in alarms[alarms[:, 1] >= seen]:
-                guarded = model.cusums[k].guards
-                paths[start + position, guarded] = first.thresholds[guarded]
+                scenario = model.cusums[k].for_scenario
+                paths[start + position, scenario] = first.thresholds[scenario]
             positions = start + alarms[:, 0]
-            climbs = alarms[:, 2] + model.filter.block - 2
-            found.append(np.column_stack([positions, (positions - climbs).clip(0)]))
+            excursions = alarms[:, 2] + model.filter.block - 2
+            found.append(np.column_stack([positions, (positions - excursions).clip(0)]))
             cusums += [model.cusums[k] for k in alarms[:, 1]]
             names += [model.alarm_names[k] for k in alarms[:, 1]]
         if run.learner and run.learner.adoptions > len(adopted):

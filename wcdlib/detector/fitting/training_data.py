@@ -8,23 +8,25 @@ from typing import Any
 import numpy as np
 
 from wcdlib.detector.constants import FEWEST_ROWS, MOST_COLUMNS
+from wcdlib.detector.inputs.change_spec import read_changes
 from wcdlib.detector.inputs.columns import column_names, shown_names
 from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.inputs.sample import Sample, as_recordings, read_sample
-from wcdlib.detector.inputs.wishes import read_changes
-from wcdlib.detector.model import Lesson
-from wcdlib.detector.monitoring.timing import Timing
+from wcdlib.detector.model.timing import Timing
+from wcdlib.detector.model.training_data import TrainingData
 from wcdlib.lfd import refuse_oversize
 from wcdlib.runlength import is_law
 from wcdlib.support.checks import as_rows
 from wcdlib.support.messages import Message, Option
 
 
-def read_lesson(pre: Any, post: Any, change: Any, options: Options) -> tuple[Lesson, list[str]]:
+def read_training_data(
+    pre: Any, post: Any, change: Any, options: Options
+) -> tuple[TrainingData, list[str]]:
     """The lesson, whose samples still hold readings and not levels, and the doubts they raise."""
     first = as_recordings(pre)[0]
     names, width = column_names(first), as_rows(first, "pre").shape[1]
-    _refuse_many_columns(width, options, watches=post is None or change is not None)
+    _refuse_many_columns(width, options, charts=post is None or change is not None)
     labels, given = _name_samples(post)
     samples, doubts = [], []
     for name, data in {"pre": pre, **given}.items():
@@ -45,26 +47,26 @@ def read_lesson(pre: Any, post: Any, change: Any, options: Options) -> tuple[Les
     if options.automatic_radius and 1 < len(before) < 2 * FEWEST_ROWS:
         doubts.append(f"a radius estimated from only {len(before)} observations is unreliable")
     several = before.recordings > 1
-    return Lesson(options, names, labels, before, posts, changes, Timing(), several), doubts
+    return TrainingData(options, names, labels, before, posts, changes, Timing(), several), doubts
 
 
-def read_law(lesson: Lesson) -> Any:
+def read_law(training: TrainingData) -> Any:
     """The law or the sample that the threshold is to be tuned on, if any."""
-    options, width = lesson.options, lesson.pre.rows.shape[1]
+    options, width = training.options, training.pre.rows.shape[1]
     if options.tuning != "tuned":
         return None
     if not is_law(options.threshold):
-        sample = read_sample(options.threshold, "the threshold sample", lesson.names, width)[0]
-        return lesson.timing.sample_of_levels(sample)
+        sample = read_sample(options.threshold, "the threshold sample", training.names, width)[0]
+        return training.timing.sample_of_levels(sample)
     if width > 1 or (options.block or 1) > 1 or options.autoregression or options.period:
         raise ValueError("with several columns, blocks or a filter, tune threshold on a sample")
     return options.threshold
 
 
-def _refuse_many_columns(width: int, options: Options, watches: bool) -> None:
-    if width > MOST_COLUMNS and (watches or isinstance(options.view, str)):
-        limit = "for changes with no sample" if watches else "of the default view"
-        way_out = "split them among detectors" if watches else "pass an estimator as view"
+def _refuse_many_columns(width: int, options: Options, charts: bool) -> None:
+    if width > MOST_COLUMNS and (charts or isinstance(options.view, str)):
+        limit = "for changes with no sample" if charts else "of the default view"
+        way_out = "split them among detectors" if charts else "pass an estimator as view"
         raise ValueError(
             f"{width:,} columns is above the limit {limit}, {MOST_COLUMNS}; pass fewer, or "
             f"{way_out} (a single stream has shape (n,), not (1, n))"

@@ -46,13 +46,13 @@ class Timing:
             present = np.flatnonzero(~np.isnan(rows[:, c] + times))
             # A rate over less time is noisier, so extra readings within a step are passed over.
             ticks = np.floor(np.r_[last[k, 1], times[present]] / step + 0.25)
-            used = present[np.diff(ticks) != 0]
-            readings = np.vstack([last[k], np.column_stack([rows[used, c], times[used]])])
+            taken = present[np.diff(ticks) != 0]
+            readings = np.vstack([last[k], np.column_stack([rows[taken, c], times[taken]])])
             counted, waited = np.diff(readings, axis=0).T
             known = (counted >= 0) & (waited > 0)  # a restart or a wrap hides what was counted
             rows[:, c] = np.nan
             # Single precision hides the rounding of a large total, so a steady rate is constant.
-            rows[used[known], c] = np.float32(self.unit * counted[known] / waited[known])
+            rows[taken[known], c] = np.float32(self.unit * counted[known] / waited[known])
             last[k] = readings[-1] - [0, step * len(rows) * untimed]
         return rows
 

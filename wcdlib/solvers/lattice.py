@@ -33,12 +33,12 @@ class Game:
     cap: float
 
 
-class Board(NamedTuple):
+class StateLattice(NamedTuple):
     """One game at one threshold.
 
     `height` is w - 1 at each node that can be reached, and node 0 is its entry `zero`. From the
     state `through[g]` times a node's w, the ratios lead `jumps[i]` nodes up with the chance
-    `chances[i, g]`. The adversary can lift the state to at most `reach` nodes above that node.
+    `chances[i, g]`. The adversary can lift the state at most `highest_lift` nodes above that one.
 
     In between, the chances bend wherever a ratio passes a node. `bends[j, g]` measures that in
     part g of a cell, for the ratios that pass the node `jumps[passed[j]]`.
@@ -47,7 +47,7 @@ class Board(NamedTuple):
     states: int
     height: np.ndarray
     zero: int
-    reach: int
+    highest_lift: int
     budget: float
     through: np.ndarray
     jumps: np.ndarray
@@ -62,7 +62,7 @@ class Board(NamedTuple):
         return padded
 
 
-def lay_out(game: Game, threshold: float, states: int = STATES) -> Board:
+def lay_out(game: Game, threshold: float, states: int = STATES) -> StateLattice:
     step = threshold / states
     growth, widening = np.exp(step), np.expm1(step)  # w grows by this from one node to the next
     cell, inside, budget = _place(game, step, states)
@@ -95,9 +95,11 @@ def lay_out(game: Game, threshold: float, states: int = STATES) -> Board:
     zero = max(0, -int(jumps[0]))
     height = np.expm1(step * np.arange(-zero, 2 * states + 3))
     # One node more, as a state inside a cell can be lifted further than the node below it.
-    reach = int(np.ceil(np.clip(np.log(game.cap), 0, threshold) / step)) + 1
+    highest_lift = int(np.ceil(np.clip(np.log(game.cap), 0, threshold) / step)) + 1
     bends = by_part(moment * share * (1 - share)) / PARTS
-    return Board(states, height, zero, reach, budget, through, jumps, chances, first + 1, bends)
+    return StateLattice(
+        states, height, zero, highest_lift, budget, through, jumps, chances, first + 1, bends
+    )
 
 
 def _place(game: Game, step: float, states: int) -> tuple[np.ndarray, np.ndarray, float]:
@@ -116,16 +118,20 @@ def _place(game: Game, step: float, states: int) -> tuple[np.ndarray, np.ndarray
 
 
 @compiled(_nrt=False)
-def best_lifts(board: Board, value: np.ndarray, k: int, price: float, plan: np.ndarray) -> None:
+def best_lifts(
+    lattice: StateLattice, value: np.ndarray, k: int, price: float, plan: np.ndarray
+) -> None:
     """Set plan[i] to the entry with the least V + price * lift, for jump i from node k.
 
     `value` is V `everywhere`. Taking the jumps from the top down passes each entry only once.
     """
-    height, zero = board.height, board.zero
-    above = best = zero + (k + board.reach if k + board.reach < board.states else board.states)
+    height, zero = lattice.height, lattice.zero
+    above = best = zero + (
+        k + lattice.highest_lift if k + lattice.highest_lift < lattice.states else lattice.states
+    )
     least = np.inf
     for i in range(len(plan) - 1, -1, -1):
-        node = zero + k + board.jumps[i]
+        node = zero + k + lattice.jumps[i]
         while above > node and above >= zero:
             total = value[above] + price * height[above]
             if total <= least:

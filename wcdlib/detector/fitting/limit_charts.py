@@ -11,19 +11,21 @@ import numpy as np
 import pandas as pd
 
 from wcdlib.detector import constants
-from wcdlib.detector.constants import LEVEL_RUNS
-from wcdlib.detector.fitting.dependence import memory
+from wcdlib.detector.constants import LONG_RUN, MEDIUM_RUN, SHORT_RUN
+from wcdlib.detector.fitting.dependence import variance_inflation
 from wcdlib.detector.fitting.threshold import Task, prove
 from wcdlib.detector.inputs.sample import Sample, running_median
-from wcdlib.detector.model import FILTERED, LEVEL, QUICK, SLOW, UNEXPECTED, Channel, Watch
+from wcdlib.detector.model.charts import Channel, Chart
+from wcdlib.detector.model.layout import FILTERED, LEVEL, QUICK, SLOW, UNEXPECTED
 from wcdlib.support.checks import as_radii
 
 NAMES = {LEVEL: "level", QUICK: "jump", SLOW: "drift", UNEXPECTED: "calendar", FILTERED: "filter"}
+RUNS = (SHORT_RUN, MEDIUM_RUN, LONG_RUN)
 Sides = dict[int, float]  # the least move that matters: under 1 for a rise, and under -1 for a fall
 
 
 @dataclass(frozen=True)
-class Fence:
+class ControlLimit:
     """`run` more rows must lie past `place` than short of it, on this `side`.
 
     It reads one `block` of a `column`, which took these `values` in training. The score rises
@@ -37,7 +39,7 @@ class Fence:
     run: int
     place: float
     margin: float
-    guards: int = -1
+    for_scenario: int = -1
 
 
 def running_spans(rows: int) -> tuple[float, float]:
@@ -45,24 +47,26 @@ def running_spans(rows: int) -> tuple[float, float]:
     return float(np.clip(rows / constants.STRETCHES, 4, 32)), float(rows)
 
 
-def fence_column(c: int, stages: dict[int, Sample], sides: Sides, wanders: bool) -> list[Fence]:
+def column_limits(
+    c: int, stages: dict[int, Sample], sides: Sides, is_random_walk: bool
+) -> list[ControlLimit]:
     """Fences on column c at each stage that alters it: its level, less the calendar, filtered.
 
     `stages` has the pre-change sample as each of those blocks of the sheet holds it.
     """
-    fences, previous = [], np.zeros(0)
+    limits, previous = [], np.zeros(0)
     for block, sample in stages.items():
         values = sample.column(c)
         if len(values) >= constants.FEWEST_ROWS and not np.array_equal(values.rows, previous):
-            if block == FILTERED or not wanders:
-                fences += _fence(block, c, values, sides, LEVEL_RUNS)
+            if block == FILTERED or not is_random_walk:
+                limits += _limits(block, c, values, sides, RUNS)
             elif block == LEVEL:
-                fences += _fence_wandering(c, values, sides)
+                limits += _random_walk_limits(c, values, sides)
         previous = values.rows
-    return fences
+    return limits
 
 
-def _fence_wandering(c: int, levels: Sample, sides: Sides) -> list[Fence]:
+def _random_walk_limits(c: int, levels: Sample, sides: Sides) -> list[ControlLimit]:
     """It would pass any fixed fence in the end, so it is measured from its own running means."""
     spans, pieces = running_spans(len(levels)), [pd.Series(p[:, 0]) for p in levels.pieces()]
 
@@ -79,20 +83,22 @@ def _fence_wandering(c: int, levels: Sample, sides: Sides) -> list[Fence]:
     far = {side: max(least, walk + max(side * trend, 0)) for side, least in sides.items()}
     # Jumps both ways in training double the quick range, which would hide even a gross jump.
     gross = constants.GROSS * np.ptp(levels.rows)
-    jumps = _fence(QUICK, c, quick, sides, LEVEL_RUNS[:2])
+    jumps = _limits(QUICK, c, quick, sides, (SHORT_RUN, MEDIUM_RUN))
     jumps = [replace(each, place=min(each.place, max(gross, sides[each.side]))) for each in jumps]
-    return jumps + _fence(SLOW, c, slow, far, LEVEL_RUNS[2:])
+    return jumps + _limits(SLOW, c, slow, far, (LONG_RUN,))
 
 
-def _fence(block: int, c: int, values: Sample, sides: Sides, runs: tuple[int, ...]) -> list[Fence]:
+def _limits(
+    block: int, c: int, values: Sample, sides: Sides, runs: tuple[int, ...]
+) -> list[ControlLimit]:
     """For each side and run: past every running median in training, by a share of their range."""
-    x, independent = values.rows[:, 0], len(values) / memory(values, in_time=True)[0]
-    least, most = constants.LEVEL_MARGIN
+    x, independent = values.rows[:, 0], len(values) / variance_inflation(values, in_time=True)[0]
+    least, most = constants.LEAST_LIMIT_MARGIN, constants.MOST_LIMIT_MARGIN
     share = min(least + 2 / np.sqrt(independent), most)  # a short sample understates the range
     resolution = np.diff(np.unique(x)).min(initial=np.ptp(x))
-    edges = {side: _edge_reach(side * x) for side in sides}
+    edges = {side: _edge_range(side * x) for side in sides}
     middle = 0 if block == SLOW else np.median(x)
-    found: list[Fence] = []
+    found: list[ControlLimit] = []
     for run in runs:
         # With memory, one wild shock echoes for some rows.
         run = max(run, 5) if independent < len(x) / 2 else run
@@ -103,29 +109,29 @@ def _fence(block: int, c: int, values: Sample, sides: Sides, runs: tuple[int, ..
         medians = running_median(x, window)
         spread = max(np.ptp(medians), np.ptp(x) / np.sqrt(window))
         for side, smallest in sides.items():
-            reach = min(spread, max(edges[side], resolution / least))
-            margin = max(share * reach, 1e-9 * np.abs(x).max(), 1e-100)
+            extent = min(spread, max(edges[side], resolution / least))
+            margin = max(share * extent, 1e-9 * np.abs(x).max(), 1e-100)
             place = max(np.max(side * medians) + margin, side * middle + smallest)
-            found.append(Fence(block, c, x, side, run, place, margin))
+            found.append(ControlLimit(block, c, x, side, run, place, margin))
     return found
 
 
-def _edge_reach(x: np.ndarray) -> float:
+def _edge_range(x: np.ndarray) -> float:
     """A top that was visited often is known well, as a machine's running current is."""
     top_tenth = np.quantile(x, 0.9)
     visits = np.count_nonzero(np.diff(x >= top_tenth)) / 2
     if visits < constants.FEWEST_ROWS:
         return float(np.ptp(x))
-    deciles, few_visits = constants.SHARP_EDGE
-    return float(max(deciles, few_visits / visits) * (x.max() - top_tenth))
+    deciles = max(constants.EDGE_DECILES, constants.RARE_EDGE_DECILES / visits)
+    return float(deciles * (x.max() - top_tenth))
 
 
-def level_channel(fences: list[Fence], width: int, task: Task, count: int) -> Channel:
+def limit_channel(limits: list[ControlLimit], width: int, task: Task, count: int) -> Channel:
     """Watches for fences that read the same values. Each of `count` in all has this `task`."""
     threshold = prove(task, None)[0]
     given = 0.0 if task.options.automatic_radius else as_radii(task.options.radius)[0]
     ramps = []
-    for each in fences:
+    for each in limits:
         step = threshold / (each.run - 0.01)  # so that rounding cannot cost a row
         low, high, x = np.exp(-step), np.exp(step), each.side * each.values
         # Few training values may lie past `foot`, or no ball would be left.
@@ -137,9 +143,9 @@ def level_channel(fences: list[Fence], width: int, task: Task, count: int) -> Ch
         mean_ratio = np.interp(x, [foot, end], [low, high]).mean()
         r1 = float((1 - mean_ratio) * (end - foot) / (high - low))
         ramps.append((each.side * np.array([start, end]), step, r1))
-    knots, watches = np.unique([ends for ends, *_ in ramps]), []
-    for each, (ends, step, r1) in zip(fences, ramps, strict=True):
-        watch = Watch(
+    knots, charts = np.unique([ends for ends, *_ in ramps]), []
+    for each, (ends, step, r1) in zip(limits, ramps, strict=True):
+        chart = Chart(
             column=each.column,
             change="up" if each.side > 0 else "down",
             detail=f"{NAMES[each.block]}, {each.run} rows",
@@ -148,7 +154,7 @@ def level_channel(fences: list[Fence], width: int, task: Task, count: int) -> Ch
             threshold=threshold,
             bound=float(np.exp(min(threshold, 700))),
             delay=each.run,
-            guards=each.guards,
+            for_scenario=each.for_scenario,
         )
-        watches.append(watch)
-    return Channel(each.block * width + each.column, knots, watches)
+        charts.append(chart)
+    return Channel(each.block * width + each.column, knots, charts)

@@ -9,9 +9,20 @@ from wcdlib.detector.inputs.sample import Sample
 from wcdlib.support.compiling import compiled
 
 # The places in a column's row of settings, which end with its weights.
-BLOCK, MENDS_GAPS, FORGETS, CENTRE, PERIOD, SWING, REACH, SPARSE, ORDER, WEIGHTS = range(10)
+(
+    BLOCK,
+    MENDS_GAPS,
+    OUTLIERS_FORGOTTEN,
+    CENTRE,
+    PERIOD,
+    CYCLE_LIMIT,
+    RESIDUAL_LIMIT,
+    SPARSE,
+    ORDER,
+    WEIGHTS,
+) = range(10)
 # The places in a column's row of the state, which ends with its recent values and its last cycle.
-TICK, BLOCK_SUM, BLOCK_COUNT, PHASE, CYCLE_SUM, CYCLE_COUNT, OWED, WILD_RUN, RECENT = range(9)
+TICK, BLOCK_SUM, BLOCK_COUNT, PHASE, CYCLE_SUM, CYCLE_COUNT, OWED, OUTLIER_RUN, RECENT = range(9)
 
 
 @dataclass(frozen=True)
@@ -24,9 +35,10 @@ class Filter:
     3. Subtract an autoregression, in which `weights[k]` is for the value k + 1 blocks back.
        Weights that sum to 1 difference the column.
 
-    Steps 2 and 3 remember a value as at most `swings` and `reaches` from what they expected, or in
-    full where these are 0. Step 3 also `forgets` so many wild values running: it keeps less of one
-    beyond two reaches, and nothing beyond three. So a spike has no echo, and a jump shows longer.
+    Steps 2 and 3 remember a value as at most `cycle_limits` and `residual_limits` from what they
+    expected, or in full where these are 0. Of the first `outliers_forgotten` outliers in a row,
+    step 3 keeps less beyond twice the limit, and nothing beyond three times. So a spike has no
+    echo, and a jump shows longer.
     `sparse` is 1 for a column that reports on few of the rows, whose past is its own readings.
     `mends_gaps` is false for detectors saved in format 1, which keep their way with missing rows.
     """
@@ -35,11 +47,11 @@ class Filter:
     centre: np.ndarray
     weights: np.ndarray
     periods: np.ndarray
-    swings: np.ndarray
-    reaches: np.ndarray
+    cycle_limits: np.ndarray
+    residual_limits: np.ndarray
     sparse: np.ndarray
     mends_gaps: bool = True
-    forgets: int = 0
+    outliers_forgotten: int = 0
 
     @classmethod
     def plain(cls, block: int, centre: np.ndarray) -> "Filter":
@@ -67,7 +79,7 @@ class Filter:
         return np.abs(self.gains) < 1e-9
 
     @property
-    def remembering(self) -> np.ndarray:
+    def autoregressive(self) -> np.ndarray:
         """The columns that have an autoregression, and a level to return to."""
         return (self.orders > 0) & ~self.differenced
 
@@ -88,9 +100,22 @@ class Filter:
     @cached_property
     def settings(self) -> np.ndarray:
         """Every number in one array, since each argument slows a compiled call."""
-        swings, reaches = (np.where(x > 0, x, np.inf) for x in (self.swings, self.reaches))
-        shared, centre = (self.block, self.mends_gaps, self.forgets), self.centre * (not self.idle)
-        each = centre, self.periods, swings, reaches, self.sparse, self.orders, *self.weights
+        cycle_limits, residual_limits = (
+            np.where(x > 0, x, np.inf) for x in (self.cycle_limits, self.residual_limits)
+        )
+        shared, centre = (
+            (self.block, self.mends_gaps, self.outliers_forgotten),
+            self.centre * (not self.idle),
+        )
+        each = (
+            centre,
+            self.periods,
+            cycle_limits,
+            residual_limits,
+            self.sparse,
+            self.orders,
+            *self.weights,
+        )
         return np.column_stack(np.broadcast_arrays(*shared, *each)).astype(float)
 
     def no_past(self) -> np.ndarray:
@@ -146,8 +171,10 @@ def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> Non
                 level = state[c, CYCLE_SUM] / seen if seen else 0.0
                 if not np.isnan(x):  # a missing value leaves the last cycle's in its place
                     known = not np.isnan(before)
-                    expected, swing = before if known else level, settings[c, SWING]
-                    kept = expected + min(max(x - expected, -swing), swing) if seen else x
+                    expected, cycle_limit = before if known else level, settings[c, CYCLE_LIMIT]
+                    kept = (
+                        expected + min(max(x - expected, -cycle_limit), cycle_limit) if seen else x
+                    )
                     state[c, place] = kept
                     state[c, CYCLE_SUM] += kept - before if known else kept
                     state[c, CYCLE_COUNT] += not known
@@ -168,9 +195,15 @@ def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> Non
                     state[c, RECENT], x = x, np.nan
                     state[c, OWED] -= 1
                 else:
-                    x, reach = x - expected, settings[c, REACH]
-                    state[c, WILD_RUN] = state[c, WILD_RUN] + 1 if abs(x) > reach else 0.0
-                    forgetting = 0 < state[c, WILD_RUN] <= settings[c, FORGETS]
-                    limit = min(max(3 * reach - abs(x), 0.0), reach) if forgetting else reach
+                    x, residual_limit = x - expected, settings[c, RESIDUAL_LIMIT]
+                    state[c, OUTLIER_RUN] = (
+                        state[c, OUTLIER_RUN] + 1 if abs(x) > residual_limit else 0.0
+                    )
+                    forgetting = 0 < state[c, OUTLIER_RUN] <= settings[c, OUTLIERS_FORGOTTEN]
+                    limit = (
+                        min(max(3 * residual_limit - abs(x), 0.0), residual_limit)
+                        if forgetting
+                        else residual_limit
+                    )
                     state[c, RECENT] = expected + min(max(x, -limit), limit)
             rows[t, c] = x

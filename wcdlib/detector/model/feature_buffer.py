@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wcdlib.cusum import advance
-from wcdlib.detector.model import DERIVED, EXPECTED, LEVEL, QUICK, UNEXPECTED, Model, Scenario
-from wcdlib.detector.monitoring.derived import GaussianView, Step
-from wcdlib.detector.monitoring.filters import run_filter
+from wcdlib.detector.model.charts import Scenario
+from wcdlib.detector.model.derived import GaussianView, Step
+from wcdlib.detector.model.filters import run_filter
+from wcdlib.detector.model.fitted import Model
+from wcdlib.detector.model.layout import DERIVED, EXPECTED, LEVEL, QUICK, UNEXPECTED
 from wcdlib.dual_score import LineScore
 from wcdlib.support.compiling import compiled
 
@@ -42,7 +44,7 @@ class State:
         return State(self.cusums.copy(), self.past.copy(), self.tracks.copy())
 
 
-class Sheet:
+class FeatureBuffer:
     """Room for `size` rows under one model."""
 
     def __init__(self, model: Model, size: int) -> None:
@@ -94,7 +96,7 @@ class Sheet:
             else:  # the sheet holds the score itself, and no float's log is beyond these ends
                 channels.append((source, ends := np.array([-1e3, 0, 1e3]), [ends], False))
         for channel in self.model.bank.channels:
-            scores = [watch.scores for watch in channel.watches]
+            scores = [chart.scores for chart in channel.charts]
             channels.append((channel.source, channel.knots, scores, False))
         places, tables, start = [], [], 0
         for source, knots, values, are_ratios in channels:
@@ -147,7 +149,7 @@ def look_up(
 ) -> int:
     """Interpolate every score, level beyond its knots. A missing value scores NaN.
 
-    `places` and `table` are from `Sheet._tabulate`, and `scores` has shape (n, CUSUMs).
+    `places` and `table` are from `FeatureBuffer._tabulate`, and `scores` has shape (n, CUSUMs).
     Given thresholds, it goes on to `advance` the CUSUMs, since a call costs as much as a row does.
     """
     one, few = np.uint64(1), np.uint64(64)  # unsigned indices spare a test for negative ones

@@ -9,6 +9,7 @@ import numpy as np
 
 from wcdlib.detector.inputs.columns import shown_names
 from wcdlib.support.checks import as_positive
+from wcdlib.support.old_names import keep_old_names
 from wcdlib.support.text import find_name
 
 SIDES = {"up": 1, "down": -1}
@@ -24,7 +25,7 @@ KEYS = ("direction", "size", "columns")
 
 
 @dataclass(frozen=True)
-class Change:
+class ChangeSpec:
     """Some kinds of change in some columns. `size` is the smallest shift that matters, if given."""
 
     kinds: tuple[str, ...]
@@ -32,7 +33,7 @@ class Change:
     columns: list[int]
 
 
-def read_changes(given: Any, names: list[str] | None, width: int) -> list[Change]:
+def read_changes(given: Any, names: list[str] | None, width: int) -> list[ChangeSpec]:
     """A word, a size, a mapping with any of `KEYS`, or a list of those."""
     items = list(given) if isinstance(given, list | tuple) else [given]
     if not items:
@@ -40,7 +41,7 @@ def read_changes(given: Any, names: list[str] | None, width: int) -> list[Change
     return [_read_change(item, names, width) for item in items]
 
 
-def _read_change(item: Any, names: list[str] | None, width: int) -> Change:
+def _read_change(item: Any, names: list[str] | None, width: int) -> ChangeSpec:
     if not isinstance(item, Mapping):
         item = {"size" if isinstance(item, numbers.Number) else "direction": item}
     if unknown := [key for key in item if key not in KEYS]:
@@ -57,7 +58,7 @@ def _read_change(item: Any, names: list[str] | None, width: int) -> Change:
     columns = _columns(item.get("columns"), names, width)
     if kinds == ("relation",) and len(columns) < 2:
         raise ValueError('the change "relation" needs at least two columns')
-    return Change(kinds, size, columns)
+    return ChangeSpec(kinds, size, columns)
 
 
 def _kinds(word: Any) -> tuple[str, ...]:
@@ -85,3 +86,6 @@ def _columns(given: Any, names: list[str] | None, width: int) -> list[int]:
     if not found:
         raise ValueError("change lists no columns; leave 'columns' out to watch them all")
     return list(dict.fromkeys(found))
+
+
+keep_old_names(__name__)

@@ -14,7 +14,7 @@ from scipy import optimize, special
 from wcdlib.detector.constants import KNOTS
 from wcdlib.detector.fitting.scale import Scale, share_among
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
-from wcdlib.detector.inputs.sample import tamed
+from wcdlib.detector.inputs.sample import winsorised
 
 LARGE = 2.3  # deviations; a larger shift leaves the training range, where reweighting cannot follow
 
@@ -57,7 +57,7 @@ TILTS: dict[str, dict[str, Tilt]] = {
 }
 # A row's distance can only grow. A column's surprise can also lean the other way, or loosen.
 DISTANCE_TILTS = {"high": shifted(SHIFTS[""]), "very high": shifted(LARGE)}
-SURPRISE_TILTS = DISTANCE_TILTS | {
+RESIDUAL_TILTS = DISTANCE_TILTS | {
     "low": shifted(-SHIFTS[""]),
     "very low": shifted(-LARGE),
     "loose": stretched(2.0),
@@ -76,14 +76,14 @@ class Column:
 
     @classmethod
     def build(cls, values: np.ndarray) -> "Column":
-        tame = tamed(values)
-        knots = np.unique(tame)
+        clipped = winsorised(values)
+        knots = np.unique(clipped)
         if len(knots) > KNOTS - 2:
-            reach = min(-special.ndtri(0.5 / len(values)), 3.2)
-            levels = special.ndtr(np.linspace(-reach, reach, KNOTS - 2))
+            furthest = min(-special.ndtri(0.5 / len(values)), 3.2)
+            levels = special.ndtr(np.linspace(-furthest, furthest, KNOTS - 2))
             # Counting from the nearer end treats a column and its negative alike.
             from_end = (np.minimum(levels, 1 - levels) * len(values) + 1e-6).astype(int)
-            knots = np.unique(np.sort(tame)[np.where(levels < 0.5, from_end, -1 - from_end)])
+            knots = np.unique(np.sort(clipped)[np.where(levels < 0.5, from_end, -1 - from_end)])
         # One more knot at each end stands for values beyond any seen.
         step = max(np.ptp(knots) / 12, np.diff(knots).min(initial=np.ptp(values)))
         step = max(step, 1e-12 * np.abs(knots).max())  # or rounding would swallow it

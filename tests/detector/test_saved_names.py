@@ -1,0 +1,65 @@
+"""The code's names may change, but files and pickles from a release must go on as they would have.
+
+The fixtures were written at 05f0dc0, in mid-stream. `expected.json` holds what each did next.
+"""
+
+import json
+import pickle
+from dataclasses import fields
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import wcdlib
+from wcdlib.detector.saved_names import KINDS, PICKLED_ONLY
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+PICKLES = FIXTURES / "pickles_05f0dc0"
+EXPECTED = json.loads((PICKLES / "expected.json").read_text())
+LEARNER = FIXTURES / "calendar_learner_v4"
+
+
+def unpickled(name):
+    return pickle.loads((PICKLES / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("kind", KINDS + PICKLED_ONLY, ids=lambda kind: kind.name)
+def test_every_field_has_one_saved_name(kind):
+    assert sorted(kind.fields.values()) == sorted(field.name for field in fields(kind.cls))
+    assert set(kind.renamed) <= set(kind.fields)
+    if not kind.cls.__module__.startswith("wcdlib.detector."):
+        assert not kind.renamed  # its pickles do not go through the table
+
+
+def test_a_released_file_is_saved_again_byte_for_byte(tmp_path):
+    wcdlib.load(LEARNER / "learner.json").save(tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_bytes() == (LEARNER / "learner.json").read_bytes()
+
+
+def test_a_saved_learner_with_a_calendar_goes_on():
+    expected = json.loads((LEARNER / "expected.json").read_text())
+    times = pd.date_range(expected["start"], periods=len(expected["stream"]), freq=expected["step"])
+    detector = wcdlib.load(LEARNER / "learner.json")
+    alarms = [t for t, x in enumerate(expected["stream"]) if detector.update(x, times[t])]
+    assert alarms == expected["alarms"]
+
+
+@pytest.mark.parametrize("name", ["sample", "no_sample", "learner"])
+@pytest.mark.parametrize("pickled_again", [False, True])
+def test_a_pickled_detector_goes_on(name, pickled_again):
+    detector = unpickled(name)
+    if pickled_again:
+        detector = pickle.loads(pickle.dumps(detector))
+    expected = EXPECTED[name]
+    assert detector.detect(expected["stream"]).alarms.tolist() == expected["fresh"]
+    assert [t for t, x in enumerate(expected["stream"]) if detector.update(x)] == expected["alarms"]
+
+
+def test_a_pickled_detection_tells_the_same():
+    found = unpickled("detection")
+    expected = EXPECTED["detection"]
+    assert found.alarms.tolist() == expected["alarms"]
+    assert found.changes()[["position", "kind"]].to_numpy().tolist() == expected["changes"]
+    assert found.verdict == "change"
+    assert "1 episode" in repr(found)

@@ -1,0 +1,26 @@
+"""What a model is fitted from, which a learning detector keeps in order to fit again."""
+
+from dataclasses import dataclass
+
+from wcdlib.detector.inputs.change_spec import ChangeSpec
+from wcdlib.detector.inputs.options import Options
+from wcdlib.detector.inputs.sample import Sample
+from wcdlib.detector.model.timing import Timing
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """All that a model is fitted from. The samples hold levels, as `timing` makes them.
+
+    posts: each post-change sample, with the name that messages call it by.
+    several: whether the user's pre-change rows came as several recordings.
+    """
+
+    options: Options
+    names: list[str] | None
+    labels: list[str | int] | None
+    pre: Sample
+    posts: list[tuple[str, Sample]]
+    changes: list[ChangeSpec]
+    timing: Timing
+    several: bool
