@@ -4,6 +4,7 @@ set -euo pipefail
 usage() {
     cat <<'END'
 usage: run_all.sh [NN ...]                 run the notebooks (or only 04, 05, ...) and refresh figures/
+       run_all.sh NN -p NAME VALUE ...     run one with other parameters, into results/
        run_all.sh test [PYTEST OPTIONS]    run the unit tests, and check every notebook's output
        run_all.sh test --quick             run only the quick unit tests
        run_all.sh site                     build the notebooks and docs into build/site/
@@ -18,7 +19,11 @@ END
 script=${BASH_SOURCE[0]}
 while [[ -L $script ]]; do
     target=$(readlink "$script")
-    [[ $target == /* ]] && script=$target || script=$(dirname "$script")/$target
+    if [[ $target == /* ]]; then
+        script=$target
+    else
+        script=$(dirname "$script")/$target
+    fi
 done
 root=$(CDPATH='' cd -- "$(dirname "$script")" && pwd)
 
@@ -68,10 +73,11 @@ run() {
 }
 
 case ${1:-} in
-"" | [0-9]*)
+"" | [0-9]* | -p | --parameter)
     use_environment notebooks bibmon cvxpy seaborn seglearn
-    cd "$root"
-    run -m wcdlib run . "$@"
+    # No cd: a parameter may name a file from the caller's folder.
+    if [[ $root -ef . ]]; then home=.; else home=$root; fi
+    run -P -m wcdlib run "$home" "$@"
     ;;
 test)
     use_environment dev pytest pytest-xdist nbval hypothesis distributed bibmon cvxpy seglearn

@@ -63,7 +63,7 @@ def copy_library(folder, source=Path(wcdlib.__file__).parents[1]):
     return {**os.environ, "PYTHONPATH": os.pathsep.join([str(folder), os.environ["PYTHONPATH"]])}
 
 
-def write_gated_sweep(folder, grid):
+def write_gated_sweep(folder, grid, *first_cells):
     """A sweep whose point n signs `log` with its process id, and waits while `hold-n` exists."""
     cell = f"""\
 import json
@@ -77,7 +77,7 @@ Path(output_dir).mkdir()
 summary = {{"third": n / 3, "text": Path(data).read_text()}}
 Path(output_dir, "summary.json").write_text(json.dumps(summary))"""
     parameters = 'n: Count = 1\ndata: str = "data/in.txt"\noutput_dir: str = "elsewhere"'
-    write_notebook(folder / "gated.ipynb", parameters, cell)
+    write_notebook(folder / "gated.ipynb", parameters, *first_cells, cell)
     (folder / "data").mkdir(exist_ok=True)
     (folder / "data/in.txt").write_text("=cmd()")
     (folder / "log").touch()

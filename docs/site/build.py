@@ -28,7 +28,9 @@ def sections(root: Path) -> dict[str, list[Path]]:
     notebooks = numbered_notebooks(root / "notebooks")
     parts = {}
     prose = "\n".join(cell.source for cell in nbformat.read(notebooks[0], 4).cells)
-    for part in prose.partition("## The map")[2].split("\n### ")[1:]:
+    _, _, the_map = prose.partition("## The map")
+    _introduction, *map_parts = the_map.split("\n### ")
+    for part in map_parts:
         caption, _, table = part.partition("\n")
         parts[caption] = [root / "notebooks" / name for name in MAP_ROW.findall(table)]
     placed = {path for paths in parts.values() for path in paths}
@@ -54,7 +56,8 @@ class Staging:
     """A copy of the pages under `root`, in a form that Sphinx can build."""
 
     def __init__(self, root: Path, folder: Path) -> None:
-        self.root, self.folder = root, folder
+        self.root = root
+        self.folder = folder
         self.pages = {root / "README.md"}
         contents = ""
         for caption, paths in sections(root).items():
@@ -62,9 +65,12 @@ class Staging:
             entries = "\n".join(path.relative_to(root).as_posix() for path in paths)
             contents += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}\n```\n"
         for page in list(self.pages):
-            ending = contents if page == root / "README.md" else ""
-            text = self.with_links(page.read_text("utf-8"), page.parent) + ending
-            self.write(page, with_alt_text(text) if page.suffix == ".ipynb" else text)
+            text = self.with_links(page.read_text("utf-8"), page.parent)
+            if page == root / "README.md":
+                text += contents
+            if page.suffix == ".ipynb":
+                text = with_alt_text(text)
+            self.write(page, text)
 
     def place(self, path: Path) -> Path:
         """Where the copy of a path goes."""
@@ -95,11 +101,13 @@ class Staging:
         if target.is_dir():
             names = sorted(path.name for path in target.iterdir() if self.is_listed(path))
             body = self.with_links("".join(f"- [`{name}`]({name})\n" for name in names), target)
-            page, link = target / "index.md", f"{link.rstrip('/')}/index.md"
+            page = target / "index.md"
+            link = f"{link.rstrip('/')}/index.md"
         else:
             language = LANGUAGES.get(target.suffix, "text")
             body = f"~~~~~{language}\n{target.read_text('utf-8').rstrip()}\n~~~~~\n"
-            page, link = target.with_name(f"{target.name}.md"), f"{link}.md"
+            page = target.with_name(f"{target.name}.md")
+            link = f"{link}.md"
         title = target.relative_to(self.root).as_posix()
         self.write(page, f"---\norphan: true\nnosearch: true\n---\n# `{title}`\n\n{body}")
         return link

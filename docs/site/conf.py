@@ -13,7 +13,8 @@ extensions = ["myst_nb", "sphinx_copybutton", "sphinx-mathjax-offline"]
 
 nb_execution_mode = "off"  # the tests check the stored outputs
 nb_merge_streams = True
-nb_code_prompt_show, nb_code_prompt_hide = "Show the code", "Hide the code"
+nb_code_prompt_show = "Show the code"
+nb_code_prompt_hide = "Hide the code"
 copybutton_selector = "div:not(.output) > div.highlight pre"
 
 # Only the Markdown that a code host also understands.
@@ -52,7 +53,9 @@ SENTENCE = 60  # characters: about two lines on a phone
 def mark_boxes(app: Sphinx, page: nodes.document) -> None:
     """A quotation that opens with one of these words is a box here, and a quotation elsewhere."""
     for quotation in page.findall(nodes.block_quote):
-        quotation["classes"] += [BOXES[w] for w in BOXES if quotation.astext().startswith(w)]
+        for opening, box in BOXES.items():
+            if quotation.astext().startswith(opening):
+                quotation["classes"].append(box)
 
 
 def mark_prose_tables(app: Sphinx, page: nodes.document) -> None:
@@ -65,9 +68,8 @@ def mark_prose_tables(app: Sphinx, page: nodes.document) -> None:
         for row in rows:
             for name, cell in zip(head[1:], row[1:], strict=True):
                 if name.astext() and cell.astext():
-                    cell[0].insert(
-                        0, nodes.inline(text=f"{name.astext()}: ", classes=["column-name"])
-                    )
+                    label = nodes.inline(text=f"{name.astext()}: ", classes=["column-name"])
+                    cell[0].insert(0, label)
 
 
 def keep_equation_numbers(app: Sphinx, page: nodes.document) -> None:

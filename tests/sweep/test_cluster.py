@@ -50,7 +50,7 @@ def add_workers(cluster, tmp_path_factory):
             env = copy_library(home, source=library) | {"TMPDIR": str(home)}
             command = [sys.executable, "-c", WORKER, cluster.scheduler_address]
             started.append(subprocess.Popen(command, cwd=home, env=env))
-        eventually(lambda: len(cluster.scheduler.workers) == count)
+        eventually(lambda: len(cluster.scheduler.workers) == len(started))
         return started
 
     yield add
@@ -102,6 +102,29 @@ def test_a_worker_drops_a_dead_callers_point_and_refuses_other_code(tmp_path, cl
     run = run_module(tmp_path, *command, env=env)
     assert run.returncode == 2
     assert "differs from this copy on tcp://127.0.0.1" in run.stderr
+
+
+def test_a_worker_that_joins_late_with_other_code_is_named(tmp_path, cluster, add_workers):
+    env = copy_library(tmp_path / "library")
+    copy_library(tmp_path / "other")
+    (tmp_path / "other/wcdlib/added.py").write_text("x = 1")
+    add_workers(1, tmp_path / "library")
+    (first,) = cluster.scheduler.workers
+    write_gated_sweep(tmp_path, [1, 2, 3, 4])
+    command = ["wcdlib.sweep", "g.yml", "--scheduler", cluster.scheduler_address]
+
+    for n in (1, 2, 3, 4):
+        (tmp_path / f"hold-{n}").touch()
+    sweep = start_module(tmp_path, *command, env=env)
+    try:
+        eventually((tmp_path / "log").read_text)
+        add_workers(1, tmp_path / "other")
+        (late,) = set(cluster.scheduler.workers) - {first}
+        message = sweep.communicate(timeout=120)[1]
+    finally:
+        sweep.kill()
+    assert f"differs from this copy on {late}. " in message
+    assert set(load_sweep(tmp_path / "sweeps/g").status) == {"pending"}
 
 
 def listening(process):

@@ -7,6 +7,7 @@ from notebook_helpers import write_notebook
 
 from wcdlib.notebook.execution import read_notebook
 from wcdlib.sweep.__main__ import main
+from wcdlib.sweep.defaults import computed_names
 from wcdlib.sweep.grid import read_grid
 from wcdlib.sweep.plan import plan_points
 
@@ -105,6 +106,7 @@ def test_the_notebook_is_sought_beside_the_grid_then_in_the_callers_folder():
         (HEAD + "grid: {radius: 1}", ["--output", "figures/x"], "figures/"),
         (HEAD + "grid: {radius: 1}", ["--output", "a.ipynb"], "other than a sweep"),
         (HEAD + "grid: {radius: 1}", ["--jobs", "0"], "1 or more"),
+        (HEAD + "grid: {radius: 1}", ["--timeout", "0"], "'timeout' is '0'"),
         (HEAD + "gird: {radius: 1}", [], "Did you mean 'grid'?"),
         (HEAD + "grid: [radius]", [], "name: value"),
         (HEAD + "grid:\n\tradius: 1", [], "g.yml, line 3"),
@@ -119,3 +121,58 @@ def test_mistakes_are_explained_before_anything_runs(capsys, text, options, advi
     assert main(["g.yml", *options]) == 2
     assert advice in capsys.readouterr().err
     assert sorted(path.name for path in Path().iterdir()) == ["a.ipynb", "g.yml"]
+
+
+def test_a_point_has_the_key_that_earlier_releases_gave_it():
+    Path("in.csv").write_text("1")
+    notebook = read_notebook(Path("a.ipynb"))
+    del notebook.cells[0]
+    assert (
+        plan_points(notebook, {"radius": [1]}, {"label": "b"}, "library")[0].key
+        == "652b16af25d4b227"
+    )
+
+
+def test_a_default_that_spells_a_list_has_its_files_copied():
+    write_notebook(Path("a.ipynb"), CELL.replace('"in.csv"', '"[a.csv, b.csv]"'))
+    for name in ("a.csv", "b.csv"):
+        Path(name).write_text(name)
+    assert plan({"radius": 1})[0].inputs == {"a.csv": b"a.csv", "b.csv": b"b.csv"}
+
+
+@pytest.mark.parametrize(
+    ("cell", "names"),
+    [
+        ("a = 'x'\nb: list[int] = [1, -2]\nc: int\noutput_dir = Path('r')", []),
+        ("a = Path('x')\nb = f'{a}.csv'\nc: str = 'x' + 'y'\nd = {'x'}", ["a", "b", "c", "d"]),
+        ("a, b = 'x', 'y'\nc = 'x'\nif a:\n    c = 'y'", ["a", "b", "c"]),
+    ],
+)
+def test_every_default_but_a_literal_counts_as_computed(cell, names):
+    assert computed_names(read_notebook(write_notebook(Path("a.ipynb"), cell))) == names
+
+
+@pytest.mark.slow
+def test_the_key_follows_computed_defaults_and_their_files(tmp_path, monkeypatch):
+    cell = f"""\
+n = 1
+far = Path({str(tmp_path)!r}) / "far.csv"
+near = [Path.cwd() / "near.csv"]
+mode = os.environ.get("MODE")"""
+    write_notebook(Path("a.ipynb"), cell)
+    Path("far.csv").write_text("1")
+    Path("near.csv").write_text("1")
+    (first,) = plan({"n": 1})
+    assert first.inputs == {"near.csv": b"1"} and first.injected == {"n": 1}
+    assert plan({"n": 1})[0].key == first.key
+    Path("far.csv").write_text("2")
+    (second,) = plan({"n": 1})
+    monkeypatch.setenv("MODE", "other")
+    assert len({first.key, second.key, plan({"n": 1})[0].key}) == 3
+
+
+def test_nothing_is_reused_where_a_default_cannot_be_computed(monkeypatch):
+    write_notebook(Path("a.ipynb"), "n = 1\ndata = only_on_the_workers()")
+    monkeypatch.setattr("wcdlib.sweep.defaults.execute", lambda *_, **__: "NameError")
+    with pytest.warns(UserWarning, match="default of data cannot be computed.*NameError"):
+        assert plan({"n": 1})[0].key != plan({"n": 1})[0].key

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from wcdlib.support.writing import write_csv
 from wcdlib.sweep import load_sweep, record, store
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures/sweep_v1"
@@ -69,3 +70,25 @@ def test_record_silently_writes_any_scalar(tmp_path, capsys):
 def test_record_refuses_an_array_by_name(tmp_path):
     with pytest.raises(TypeError, match="'delays' has type ndarray"):
         record(tmp_path, delays=np.ones(2))
+
+
+def test_a_second_record_adds_to_the_first_but_not_to_an_earlier_runs(tmp_path):
+    (tmp_path / "summary.json").write_text('{"stale": 1}')
+    record(tmp_path, delay=1, arl=2)
+    record(tmp_path / "other/..", delay=3, spread=4)
+    stored = json.loads((tmp_path / "summary.json").read_text())
+    assert stored == {"delay": 3, "arl": 2, "spread": 4}
+
+
+@pytest.mark.parametrize("large", [2**60, -(2**63) - 9, 10**400], ids=["int64", "longer", "huge"])
+@pytest.mark.parametrize("odd_one", [{}, {"count": None}, {"count": math.nan}, {"count": 0.5}])
+def test_whole_numbers_stay_whole_beside_any_other_cell(tmp_path, large, odd_one):
+    results = {"a": {"count": large}, "b": {"count": large + 1}, "c": odd_one}
+    store.write_index(tmp_path, "a.ipynb", ["key"], {key: {"key": key} for key in results})
+    for key, summary in results.items():
+        error = None if summary else "broke"
+        store.save(tmp_path, key, error, {"results/summary.json": json.dumps(summary).encode()})
+    table = load_sweep(tmp_path)
+    assert table["count"].tolist()[:2] == [large, large + 1]
+    write_csv(table, tmp_path / "table.csv")
+    assert f"b,{large + 1},ok" in (tmp_path / "table.csv").read_text()

@@ -53,6 +53,11 @@ def _act(given: dict[str, Any]) -> None:
         detect(**given)
     elif command == "notebooks":
         copy_tutorial(Path(given["folder"]).expanduser())
+    elif "parameters" in given:
+        from wcdlib.sweep.single import run_with_parameters
+
+        folder = Path(given["folder"]).expanduser()
+        run_with_parameters(folder, given["numbers"], dict(given["parameters"]))
     else:
         from wcdlib.notebook.regenerate import regenerate_folder
 

@@ -80,6 +80,9 @@ def parse(arguments: list[str]) -> dict[str, Any]:
     given = {name: value for name, value in vars(options).items() if value is not None}
     if options.command == "detect":
         _check_training(given)
+    names = [name for name, _ in given.get("parameters", [])]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise UsageError(f"-p gives {repeated[0]!r} twice. To try several values, run a sweep.")
     return given
 
 
@@ -126,6 +129,17 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "numbers", nargs="*", default=[], metavar="NN", help="such as 04; default: all"
     )
+    run.add_argument(
+        "-p",
+        "--parameter",
+        dest="parameters",
+        nargs=2,
+        action="append",
+        metavar=("NAME", "VALUE"),
+        help="run with another value, and write only under DIR/results; repeat it for several",
+    )
+    # Or argparse would take a value such as -1e3 for a flag.
+    run._negative_number_matcher = re.compile(r"-[\d.]")
     return parser
 
 

@@ -28,7 +28,8 @@ class ParameterError(ValueError):
 
 def Range(low: float, high: float, words: str) -> Any:
     """Inclusive limits on a finite number, with the words that describe them in an error."""
-    least, most = (limit if math.isfinite(limit) else None for limit in (low, high))
+    least = low if math.isfinite(low) else None
+    most = high if math.isfinite(high) else None
     return Field(ge=least, le=most, allow_inf_nan=False, description=words)
 
 
@@ -77,15 +78,22 @@ def check_names(given: Iterable[str], known: Collection[str], kind: str = "param
             raise ParameterError(f"Unknown {kind} {name!r}.{guess} Known: {', '.join(known)}.")
 
 
-def assignments(source: str) -> dict[str, ast.Assign | ast.AnnAssign]:
-    """The top-level assignments to plain names in a cell, ignoring IPython's magic lines."""
+def statements(source: str) -> list[ast.stmt]:
+    """A cell's top-level statements, without IPython's magic lines; none if it is not Python."""
     lines = [line for line in source.splitlines() if not line.startswith(("%", "!"))]
+    try:
+        return ast.parse("\n".join(lines)).body
+    except SyntaxError:
+        return []
+
+
+def assignments(source: str) -> dict[str, ast.Assign | ast.AnnAssign]:
+    """The top-level assignments to plain names in a cell."""
     found: dict[str, ast.Assign | ast.AnnAssign] = {}
-    with contextlib.suppress(SyntaxError):
-        for node in ast.parse("\n".join(lines)).body:
-            if isinstance(node, ast.Assign | ast.AnnAssign):
-                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-                found |= {target.id: node for target in targets if isinstance(target, ast.Name)}
+    for node in statements(source):
+        if isinstance(node, ast.Assign | ast.AnnAssign):
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            found |= {target.id: node for target in targets if isinstance(target, ast.Name)}
     return found
 
 
@@ -95,27 +103,52 @@ def _cells_run(namespace: dict[str, Any]) -> list[str]:
     if any(namespace["_ih"]):
         return namespace["_ih"]
     # nbval turns the history off, but IPython still files each cell for tracebacks.
-    entries = list(linecache.cache.values())
-    return ["".join(entry[2]) for entry in entries if len(entry) == 4 and entry[1] is None]
+    cells = []
+    for entry in list(linecache.cache.values()):
+        if len(entry) == 4:  # the others are placeholders for files that were never read
+            _size, modified, lines, _name = entry
+            if modified is None:  # a cell has no file on disk
+                cells.append("".join(lines))
+    return cells
 
 
 def _declared_hints(cells: list[str], namespace: dict[str, Any]) -> dict[str, Any]:
-    """Find the `parameters` cell among those run so far: a kernel cannot see cell tags."""
-    annotated = [
-        {k: node.annotation for k, node in assignments(cell).items() if hasattr(node, "annotation")}
-        for cell in cells
-    ]
-    checks = [i for i, cell in enumerate(cells) if "check_parameters(" in cell]
-    first_check = next((i for i in checks if any(annotated[: i + 1])), len(cells) - 1)
-    home = max(range(first_check + 1), key=lambda i: (len(annotated[i]), i))
+    """The annotations of the `parameters` cell. Refuses an injected name that it lacks."""
+    annotated = [_annotations(cell) for cell in cells]
+    home = _find_parameters_cell(cells, annotated)
     declared = annotated[home]
-    if home + 2 == len(cells) - 1 and cells[home + 1].startswith("# Parameters\n"):
-        check_names(assignments(cells[home + 1]), assignments(cells[home]) if declared else {})
+
+    # papermill puts its cell between the `parameters` cell and the check that is now running.
+    between = cells[home + 1 : -1]
+    if len(between) == 1 and between[0].startswith("# Parameters\n"):
+        known = assignments(cells[home]) if declared else {}
+        check_names(assignments(between[0]), known)
+
     for later in annotated[home + 1 :]:
         # A later cell that declares most of the same names is that cell, edited and run again.
-        if 2 * len(later.keys() & annotated[home]) > len(annotated[home]):
+        shared = later.keys() & annotated[home].keys()
+        if len(shared) > len(annotated[home]) / 2:
             declared = later
     return {name: eval(ast.unparse(hint), namespace) for name, hint in declared.items()}
+
+
+def _annotations(cell: str) -> dict[str, ast.expr]:
+    nodes = assignments(cell).items()
+    return {name: node.annotation for name, node in nodes if isinstance(node, ast.AnnAssign)}
+
+
+def _find_parameters_cell(cells: list[str], annotated: list[dict[str, ast.expr]]) -> int:
+    """The position of the cell with the most annotations before the first check of any.
+
+    A kernel cannot see cell tags. Of equal cells, the latest is taken.
+    """
+    home = 0
+    for position, cell in enumerate(cells):
+        if len(annotated[position]) >= len(annotated[home]):
+            home = position
+        if "check_parameters(" in cell and annotated[home]:
+            break
+    return home
 
 
 def convert(name: str, value: Any, hint: Any) -> Any:
@@ -128,7 +161,8 @@ def convert(name: str, value: Any, hint: Any) -> Any:
 
 
 def _read(value: Any, hint: Any) -> Any:
-    origin, args = get_origin(hint) or hint, get_args(hint)
+    origin = get_origin(hint) or hint
+    args = get_args(hint)
     if origin is Annotated:
         limited = TypeAdapter(hint, config={"arbitrary_types_allowed": True})
         return limited.validate_python(_read(value, args[0]))
@@ -175,7 +209,9 @@ def _items(value: Any) -> Iterable[Any]:
         if value.lstrip().startswith("["):
             raise ValueError
         return [item.strip() for item in value.split(",")] if value.strip() else []
-    return value if isinstance(value, Iterable) and not isinstance(value, dict) else [value]
+    if isinstance(value, Iterable) and not isinstance(value, dict):
+        return value
+    return [value]
 
 
 def _rank(value: Any, member: Any) -> int:
@@ -193,7 +229,8 @@ def _rank(value: Any, member: Any) -> int:
 
 
 def _describe(hint: Any) -> str:
-    origin, args = get_origin(hint) or hint, get_args(hint)
+    origin = get_origin(hint) or hint
+    args = get_args(hint)
     if origin is Annotated:
         return getattr(args[-1], "description", None) or _describe(args[0])
     if origin in (Union, UnionType):

@@ -19,6 +19,7 @@ from wcdlib.notebook.execution import (
     execute,
     read_notebook,
     side_by_side,
+    with_advice,
     without_machine_paths,
 )
 from wcdlib.notebook.shipped import longest_first, number_of, numbered_notebooks
@@ -61,7 +62,8 @@ def regenerate_folder(home: Path, prefixes: list[str]) -> None:
     They run side by side. The first failure stops the others, and raises ValueError.
     """
     paths = sorted(select(prefixes, home), key=longest_first)
-    jobs, figures = min(available_cores(), _MOST_AT_ONCE), home / "figures"
+    jobs = min(available_cores(), _MOST_AT_ONCE)
+    figures = home / "figures"
     with thread_pool(jobs) as (pool, cancelled):
 
         def start(path: Path) -> Future[str]:
@@ -73,14 +75,14 @@ def regenerate_folder(home: Path, prefixes: list[str]) -> None:
 
 
 def _refresh(path: Path, figures: Path, cancelled: Callable[[], bool]) -> str:
-    start, stored, notebook = time.perf_counter(), path.read_bytes(), read_notebook(path)
+    start = time.perf_counter()
+    stored = path.read_bytes()
+    notebook = read_notebook(path)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         # Matplotlib stamps each PDF with this date, or else with the time of the run.
         if error := execute(notebook, folder, {"SOURCE_DATE_EPOCH": "0"}, cancelled, sys.stderr):
-            if error.startswith(("ModuleNotFoundError", "ImportError")):
-                error += ". Install wcdlib's notebooks extra, as in: pip install '.[notebooks]'"
-            raise ValueError(f"{path} failed: {error}")
+            raise ValueError(f"{path} failed: {with_advice(error)}")
         if path.read_bytes() != stored:
             raise ValueError(f"{path} was edited while it ran, so it is left alone: run it again.")
         _normalise(notebook, folder)
@@ -92,12 +94,16 @@ def _refresh(path: Path, figures: Path, cancelled: Callable[[], bool]) -> str:
 def _publish(results: Path, figures: Path) -> None:
     """Copy each figure that comes as a PDF, a PNG and a CSV, unless it is unchanged."""
     for pdf in sorted(results.glob("*.pdf")):
-        files = [pdf, pdf.with_suffix(".png"), pdf.with_suffix(".csv")]
+        picture = pdf.with_suffix(".png")
+        table = pdf.with_suffix(".csv")
+        if not (picture.is_file() and table.is_file()):
+            continue
         # A PDF holds more digits than the picture or the table, and those vary between machines.
-        same, _, _ = filecmp.cmpfiles(results, figures, [f.name for f in files[1:]], shallow=False)
-        unchanged = len(same) == 2 and (figures / pdf.name).is_file()
-        if all(file.is_file() for file in files) and not unchanged:
-            write_files(figures, {file.name: file.read_bytes() for file in files})
+        compared = [picture.name, table.name]
+        same, _, _ = filecmp.cmpfiles(results, figures, compared, shallow=False)
+        if same == compared and (figures / pdf.name).is_file():
+            continue
+        write_files(figures, {file.name: file.read_bytes() for file in (pdf, picture, table)})
 
 
 def _normalise(notebook: NotebookNode, folder: Path) -> None:
@@ -120,9 +126,10 @@ def _steady(outputs: list[NotebookNode], folder: Path) -> list[NotebookNode]:
             output.text = merged.pop().text + output.text
         merged.append(output)
     for output in merged:
-        for holder, key in ((output, "text"), (output.get("data", {}), "text/plain")):
-            if key in holder:
-                holder[key] = without_machine_paths(holder[key], folder)
+        if "text" in output:
+            output.text = without_machine_paths(output.text, folder)
+        if "text/plain" in output.get("data", {}):
+            output.data["text/plain"] = without_machine_paths(output.data["text/plain"], folder)
     return merged
 
 

@@ -50,9 +50,10 @@ def _tutorial() -> dict[Path, bytes]:
 
     def follow(link: re.Match[str]) -> str:
         name = Path(link["path"])
-        source = (_PACKAGE.parent if name.parts[0] == "wcdlib" else home) / name
+        top_folder = name.parts[0]
+        source = _PACKAGE.parent / name if top_folder == "wcdlib" else home / name
         # With its __init__.py, the copied source would be imported in place of the library.
-        if name.parts[0] in _LINKED and source.is_file() and source != _PACKAGE / "__init__.py":
+        if top_folder in _LINKED and source.is_file() and source != _PACKAGE / "__init__.py":
             files[name] = source.read_bytes()
         return link[0] if name in files or name in pages else link["text"]
 

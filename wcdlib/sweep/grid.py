@@ -89,26 +89,40 @@ class Declared:
                 value = parameters.convert(self.name, value, _hint_of(self.default))
         return _plain(value)
 
+    def checked_default(self) -> Any:
+        """The default as the notebook's check will leave it: "[a.csv, b.csv]" may be a list."""
+        if self.hint is not None and isinstance(self.default, str):
+            with contextlib.suppress(parameters.ParameterError):
+                return self.read(self.default)
+        return self.default
+
+
+def parameters_source(notebook: NotebookNode) -> str:
+    """The code of the first cell tagged `parameters`, which is the one that papermill follows."""
+    return next((cell.source for cell in notebook.cells if "parameters" in cell.metadata.tags), "")
+
 
 def declared_parameters(notebook: NotebookNode) -> dict[str, Declared]:
-    """What the first cell tagged `parameters` assigns, by name."""
-    source = next((c.source for c in notebook.cells if "parameters" in c.metadata.tags), "")
+    """What the `parameters` cell assigns, by name."""
     found = {}
-    for name, node in parameters.assignments(source).items():
-        hint = default = None
+    for name, node in parameters.assignments(parameters_source(notebook)).items():
+        hint = None
+        default = None
         # An annotation may use a name that only the running notebook knows.
         with contextlib.suppress(NameError, AttributeError, TypeError):
             if isinstance(node, ast.AnnAssign):
                 hint = eval(ast.unparse(node.annotation), {**vars(typing), **vars(parameters)})
         with contextlib.suppress(ValueError, TypeError):
             default = ast.literal_eval(node.value) if node.value else None
-        found[name] = Declared(name, hint, default)
+        found[name] = Declared(name=name, hint=hint, default=default)
     return found
 
 
 def _hint_of(default: Any) -> Any:
     if isinstance(default, list):
-        return GenericAlias(list, _hint_of(default[0]) if len({*map(type, default)}) == 1 else Any)
+        item_types = {type(item) for item in default}
+        item_hint = _hint_of(default[0]) if len(item_types) == 1 else Any
+        return GenericAlias(list, item_hint)
     if type(default) is int:
         return int | float  # `scale = 1` does not say that 0.5 is wrong
     return type(default) if isinstance(default, str | bool | float) else Any

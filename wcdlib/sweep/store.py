@@ -5,20 +5,30 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from types import NoneType
 from typing import Any
 
 import filelock
 import pandas as pd
 
 from wcdlib.support.files import write_files
-from wcdlib.sweep.summary import SUMMARY, write_json
+from wcdlib.sweep.summary import SUMMARY, read_object, write_json
 
-FORMAT, VERSION = "wcdlib-sweep", 1
-INDEX, TABLE, RECORD = "sweep.json", "table.csv", "point.json"
-NOTEBOOK, RESULTS = "notebook.ipynb", "results"  # within the folder of a point
-LOCK, SCRATCH = ".sweep-lock", ".sweep-scratch"
+FORMAT = "wcdlib-sweep"
+VERSION = 1
+
+# Within the folder of a sweep.
+INDEX = "sweep.json"
+TABLE = "table.csv"
+LOCK = ".sweep-lock"
+SCRATCH = ".sweep-scratch"
+# Within the folder of a point.
+RECORD = "point.json"
+NOTEBOOK = "notebook.ipynb"
+RESULTS = "results"
+
 _BOOKKEEPING = ["status", "error", "point"]
+_INT64_LIMIT = 2**63
+_FLOATS_ARE_EXACT_TO = 2**53
 
 
 def load_sweep(output: str | Path) -> pd.DataFrame:
@@ -53,15 +63,19 @@ def parameter_cells(index: dict[str, Any], name: str) -> dict[str, Any]:
 
 
 def as_table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
-    """The rows as a table, in which whole numbers stay whole beside a missing value."""
-    table = pd.DataFrame(rows, columns=columns)
-    for column in columns:
-        cells = [row.get(column) for row in rows]
-        # As floats, which pandas would make of them, large whole numbers become equal.
-        if {type(cell) for cell in cells} == {int, NoneType}:
-            fits = all(cell is None or abs(cell) < 2**63 for cell in cells)
-            table[column] = pd.Series(cells, dtype="Int64" if fits else object)
-    return table
+    """The rows as a table, in which a cell that a row lacks is missing."""
+    return pd.DataFrame({name: _column([row.get(name) for row in rows]) for name in columns})
+
+
+def _column(cells: list[Any]) -> pd.Series:
+    """Keep whole numbers whole: beside a missing value, pandas would make floats of them."""
+    whole = [cell for cell in cells if type(cell) is int]
+    largest = max(map(abs, whole), default=0)
+    if whole and len(whole) + cells.count(None) == len(cells) and largest < _INT64_LIMIT:
+        return pd.Series(cells, dtype="Int64" if None in cells else "int64")
+    if largest > _FLOATS_ARE_EXACT_TO:
+        return pd.Series(cells, dtype=object)
+    return pd.Series(cells)
 
 
 def point_folder(folder: Path, key: str) -> Path:
@@ -107,11 +121,15 @@ def is_finished(folder: Path, key: str) -> bool:
 
 def save(folder: Path, key: str, error: str | None, files: dict[str, bytes]) -> str:
     """Store a point's files, then the record that marks them as complete. Return its status."""
-    try:
-        results = {} if error else {**json.loads(files.get(f"{RESULTS}/{SUMMARY}", b"{}"))}
-    except (ValueError, TypeError):
-        results, error = {}, f"{SUMMARY} is not a JSON object: write it with `record`"
-    home, status = folder / "points" / key, "failed" if error else "ok"
+    results = {}
+    if not error:
+        summary = files.get(f"{RESULTS}/{SUMMARY}", b"{}")
+        try:
+            results = {**json.loads(summary)}
+        except (ValueError, TypeError):
+            error = f"{SUMMARY} is not a JSON object: write it with `record`"
+    status = "failed" if error else "ok"
+    home = point_folder(folder, key)
     (home / RECORD).unlink(missing_ok=True)
     shutil.rmtree(home, ignore_errors=True)
     home.mkdir(parents=True, exist_ok=True)
@@ -129,7 +147,7 @@ def read_index(folder: Path) -> dict[str, Any]:
     path = folder / INDEX
     if not path.is_file():
         raise ValueError(f"{folder} holds no {INDEX}. Give the output folder of a sweep.")
-    index = _read_object(path)
+    index = read_object(path)
     if index.get("format") == FORMAT and index.get("version", VERSION) != VERSION:
         raise ValueError(
             f"{path} has format version {index['version']}, and this wcdlib reads up to "
@@ -144,13 +162,6 @@ def read_index(folder: Path) -> dict[str, Any]:
 
 
 def read_record(folder: Path, key: str) -> dict[str, Any]:
-    record = _read_object(point_folder(folder, key) / RECORD)
+    record = read_object(point_folder(folder, key) / RECORD)
     pending = {"status": "pending", "error": "", "results": {}}
     return record if record.keys() >= pending.keys() else pending
-
-
-def _read_object(path: Path) -> dict[str, Any]:
-    try:
-        return {**json.loads(path.read_bytes())}
-    except (FileNotFoundError, ValueError, TypeError):
-        return {}
