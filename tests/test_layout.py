@@ -20,6 +20,7 @@ LAYERS = [*PAPERS_LAYER, *DETECTORS_LAYER, "entry"]
 DETECTORS_PARTS = [
     "constants",
     "inputs",
+    "segmentation",
     "model",
     "fitting",
     "learning",

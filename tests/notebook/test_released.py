@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 from notebook_helpers import run_cells
+from PIL import Image
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -63,7 +64,7 @@ def test_a_released_notebook_runs_unchanged(release, number, tmp_path, monkeypat
 
 def save_without_drawing(figure, file, **options):
     """Drawing is most of a small notebook's time, and today's notebooks are tested with it."""
-    (file.write_bytes if isinstance(file, Path) else file.write)(b"a picture")
+    Image.new("RGB", (1, 1)).save(file, format="png")  # a slider opens its pictures
 
 
 def keep_little_real_data(monkeypatch):

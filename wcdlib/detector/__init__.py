@@ -2,12 +2,13 @@
 
 Start at `estimator`. The folders follow the way from a sample to an alarm:
 
-    inputs       what the user passed, checked and put into one form
-    model        what is fitted, and the compiled steps by which it scores a row
-    fitting      from `TrainingData` to a `Model`: filters, views, scales, radii and thresholds
-    learning     fitting again as the stream goes on
-    monitoring   running a model, over a whole stream or one row at a time
-    findings     from alarms to changes, episodes, sentences and pictures
+    inputs        what the user passed, checked and put into one form
+    segmentation  where one column changes, by penalised likelihood
+    model         what is fitted, and the compiled steps by which it scores a row
+    fitting       from `TrainingData` to a `Model`: filters, views, scales, radii and thresholds
+    learning      fitting again as the stream goes on
+    monitoring    running a model, over a whole stream or one row at a time
+    findings      from alarms to changes, episodes, sentences and pictures
 
 Each imports only those above it. `constants` holds their numbers, and `storage` saves a detector
 under the keys in `saved_names`.
