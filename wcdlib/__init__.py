@@ -1,6 +1,7 @@
 """Minimax robust quickest change detection with Wasserstein ambiguity sets (Xie, ISIT 2022).
 
-To use the method, start with `RobustCusum`. The names in `__all__` are the stable interface.
+To race methods, start with `compare`. To watch your own data, start with `RobustCusum`.
+The names in `__all__`, and those of `wcdlib.methods`, are the stable interface.
 
 To read it, take the files of this folder in this order. They follow the paper:
 
@@ -14,6 +15,8 @@ To read it, take the files of this folder in this order. They follow the paper:
     runlength    the run length, and the threshold for one, under a known law
     thresholds   thresholds that are proven for every law in the ball
     worst_case   the least and the greatest run length of any score over a ball
+    certified    a threshold that needs no ball, from readings that were held out
+    late_change  the delay for a change that comes after quiet readings
 
 The folders form two layers, and imports run one way, down this list. The detector's layer:
 
@@ -27,7 +30,8 @@ The paper's layer, which is all that the paper's notebooks load:
 
     sweep         one notebook over a grid of parameters
     notebook      a notebook's parameters, and executing it
-    study         the paper's experiments and their figures
+    methods       the paper's scores and their rivals, ready for `compare`
+    study         `compare`, and the paper's experiments and their figures
     (the files above)
     solvers       the fast numerical machinery
     support       input checks, compiling, threads and safe writes
@@ -40,19 +44,26 @@ from typing import TYPE_CHECKING, Any
 from wcdlib.support.old_names import forward_old_names
 
 if TYPE_CHECKING:
+    from wcdlib.certified import certified_threshold as certified_threshold
     from wcdlib.detector.estimator import RobustCusum as RobustCusum
     from wcdlib.detector.estimator import load as load
     from wcdlib.lfd import solve_lfd as solve_lfd
     from wcdlib.runlength import average_run_length as average_run_length
     from wcdlib.runlength import calibrate_threshold as calibrate_threshold
+    from wcdlib.study.comparison import compare as compare
+    from wcdlib.study.comparison_plot import plot_comparison as plot_comparison
     from wcdlib.tables import read_table as read_table
+    from wcdlib.worst_case import run_length_range as run_length_range
 
 # Each name is imported on first use, as scikit-learn and pandas alone take over a second to load.
 _HOMES = {
     "RobustCusum": "detector.estimator",
     "average_run_length": "runlength",
     "calibrate_threshold": "runlength",
+    "certified_threshold": "certified",
+    "compare": "study.comparison",
     "load": "detector.estimator",
+    "plot_comparison": "study.comparison_plot",
     "read_table": "tables",
     "run_length_range": "worst_case",
     "solve_lfd": "lfd",

@@ -2,6 +2,8 @@
 
 import base64
 import io
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from wcdlib.support.writing import write_csv
 PRE, POST = "#0072B2", "#D55E00"
 COLOURS = {
     "exact CUSUM": "#000000",
+    "exact CUSUM, binned": "#0072B2",
     "GLR": "#E69F00",
     "kernel": "#56B4E9",
     "bins": "#CC79A7",
@@ -31,12 +34,25 @@ COLOURS = {
     "PCA chart": "#882255",
     "NP-FOCuS": "#AA4499",
 }
+# For methods that have no colour of their own: the rest of Okabe and Ito's, and then Tol's.
+SPARE_COLOURS = ["#D55E00", "#0072B2", "#882255", "#999933", "#44AA99", "#332288", "#661100"]
+UNTRAINED = ("exact CUSUM", "exact CUSUM, binned", "GLR")  # drawn dashed
+LINE_AND_BAND = "Line: the median over training draws. Band: from 10% to 90% of them."
+DOT_AND_BAR = "Dot: the median over training draws. Bar: from 10% to 90% of them."
 BAR_SPACING = 2.5  # in points: about twice a bar's width
 
 
 def use_style() -> None:
     plt.style.use(STYLE)
     pd.set_option("display.width", 120, "display.max_columns", 30, "display.max_colwidth", 100)
+
+
+def colours_for(methods: Sequence[Any]) -> dict[Any, str]:
+    """Each method's usual colour, or else one that no other of these methods has."""
+    taken = {COLOURS[method] for method in methods if method in COLOURS}
+    unused = [c for c in dict.fromkeys([*SPARE_COLOURS, *COLOURS.values()]) if c not in taken]
+    spare = itertools.cycle(unused)
+    return {method: COLOURS.get(method) or next(spare) for method in methods}
 
 
 def show(figure: Figure, alt: str) -> None:
@@ -69,12 +85,15 @@ def rounded(numbers: Any, digits: int = 3) -> pd.DataFrame:
 
 
 def spread(table: pd.DataFrame, by: list[str], value: str = "delay") -> pd.DataFrame:
-    """The median and the 10% and 90% points of a column in each group. Infinity counts as large."""
+    """The median and the 10% and 90% points of a column in each group.
+
+    Infinity counts as large, and a missing value is left out.
+    """
 
     def point(q: float) -> Any:
         return lambda values: np.quantile(values, q, method="inverted_cdf")
 
-    groups = table.groupby(by, sort=False)[value]
+    groups = table.dropna(subset=value).groupby(by, sort=False)[value]
     return groups.agg(median=point(0.5), q10=point(0.1), q90=point(0.9), draws="size").reset_index()
 
 
@@ -87,7 +106,8 @@ def draw_bands(
     """
     ranged = list(summary.loc[summary["q10"] < summary["q90"], "method"].unique())
     for method, rows in summary.groupby("method", sort=False):
-        colour, style = colours[str(method)], "--" if method in ("exact CUSUM", "GLR") else "-"
+        colour = colours[str(method)]
+        style = "--" if method in UNTRAINED else "-"
         ax.plot(rows[x], rows["median"], style, color=colour, label=method, marker=".")
         band = ax.fill_between(rows[x], rows["q10"], rows["q90"], color=colour, alpha=0.16, lw=0)
         if bars and method in ranged:
@@ -98,11 +118,14 @@ def draw_bands(
                 ax.plot([place, place], [low, high], color=colour, linewidth=1.2, transform=aside)
 
 
-def draw_ranges(ax: Axes, rows: pd.DataFrame, labels: Any, methods: Any) -> None:
+def draw_ranges(
+    ax: Axes, rows: pd.DataFrame, labels: Any, methods: Any, colours: dict[str, str] = COLOURS
+) -> None:
     """A dot at each median on a bar from 10% to 90%. Set the x limits first to get arrows."""
     edge = np.inf if ax.get_autoscalex_on() else ax.get_xlim()[1]
     for y, (row, method) in enumerate(zip(rows.to_dict("records"), methods, strict=True)):
-        colour, end = COLOURS[method], min(row["q90"], edge)
+        colour = colours[method]
+        end = min(row["q90"], edge)
         ax.plot([row["q10"], end], [y, y], color=colour, linewidth=2.5)
         ax.plot(row["median"], y, "o", color=colour)
         if row["q90"] > edge:
@@ -113,7 +136,9 @@ def draw_ranges(ax: Axes, rows: pd.DataFrame, labels: Any, methods: Any) -> None
 def plain_log_ticks(axis: Axis) -> None:
     """Label a logarithmic axis 10, 20, 50 instead of by powers. Call it after drawing."""
     low, high = axis.get_view_interval()
-    steps = (1, 1.5, 2, 3, 4, 5, 7) if high < 12 * low else (1, 2, 5)
+    steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 5, 7) if high < 12 * low else (1, 2, 5)
+    if high > 1000 * low:
+        steps = (1,)
     narrow = high < 2.5 * low  # the steps would leave it only a tick or two
     axis.set_major_locator(
         ticker.MaxNLocator(5, steps=[1, 2, 5])
@@ -124,27 +149,40 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def legend_below(figure: Figure, ax: Axes, columns: int = 5) -> None:
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+def legend_below(figure: Figure, ax: Axes, columns: int = 5, note: str | None = None) -> None:
+    """`note` says what the lines and bands are, for a reader who has only the picture."""
+    handles, labels = ax.get_legend_handles_labels()
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, title=note, title_fontsize=9
+    )
 
 
 def delay_figure(
-    summary: pd.DataFrame, x: str, label: str, log: str = "x", bars: bool = False
+    summary: pd.DataFrame,
+    x: str,
+    label: str,
+    log: str = "x",
+    bars: bool = False,
+    note: str = LINE_AND_BAND,
 ) -> Figure:
     """Delay against `x`, with a panel for each setting. `log` names the logarithmic axes."""
-    panels = summary.groupby(["shift", "radius"], sort=False)
+    if "post_radius" not in summary:
+        summary = summary.assign(post_radius=summary["radius"])
+    panels = summary.groupby(["shift", "radius", "post_radius"], sort=False)
+    colours = colours_for(list(summary["method"].unique()))
     figure, axes = plt.subplots(
-        1, len(panels), figsize=(1 + 3.7 * max(len(panels), 2), 3.7), squeeze=False
+        1, len(panels), figsize=(1 + 3.7 * max(len(panels), 2), 3.9), squeeze=False
     )
-    for ax, ((shift, radius), rows) in zip(axes[0], panels, strict=True):
-        draw_bands(ax, rows, x, bars=bars)
+    for ax, ((shift, r1, r2), rows) in zip(axes[0], panels, strict=True):
+        draw_bands(ax, rows, x, colours, bars)
         ax.set(xlabel=label, **{f"{axis}scale": "log" for axis in log})
         if "y" in log:
             ax.set_ylim(top=min(ax.get_ylim()[1], 2 * rows["median"].clip(upper=1e6).max()))
             plain_log_ticks(ax.yaxis)
         else:
             ax.set_ylim(bottom=0)
-        ax.set_title(f"shift m = {shift:g}, radius r = {radius:g}")
+        radii = f"radius r = {r1:g}" if r1 == r2 else f"radii {r1:g} and {r2:g}"
+        ax.set_title(f"shift m = {shift:g}, {radii}")
     axes[0, 0].set_ylabel("mean delay (readings)")
-    legend_below(figure, max(axes[0], key=lambda ax: len(ax.lines)))
+    legend_below(figure, max(axes[0], key=lambda ax: len(ax.lines)), note=note)
     return figure

@@ -21,13 +21,32 @@ class Change:
     def llr(self, x: np.ndarray) -> np.ndarray:
         """The true log-likelihood ratio, which only the exact CUSUM is told."""
         density = "logpmf" if laws.is_discrete(self.pre) else "logpdf"
-        return getattr(self.post, density)(x) - getattr(self.pre, density)(x)
+        before = getattr(self.pre, density)(x)
+        after = getattr(self.post, density)(x)
+        with np.errstate(invalid="ignore"):  # a reading that neither allows is no evidence
+            return np.where(before == after, 0.0, after - before)
 
-    def training(self, n: int, seed: int, draw: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """Training draw number `draw`: n observations from each law."""
+    def training(
+        self, n: int, seed: int, draw: int = 0, n_post: int | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Training draw number `draw`: n readings before the change, and n or `n_post` after it."""
         rng = np.random.default_rng([seed, draw])
-        pre, post = (laws.draw(law, n, rng) for law in (self.pre, self.post))
-        return pre.astype(float), post.astype(float)
+        pre = laws.draw(self.pre, n, rng)
+        post = laws.draw(self.post, n_post or n, rng)
+        return pre, post
+
+
+@dataclass(frozen=True)
+class Independent:
+    """The distribution of several independent columns."""
+
+    columns: tuple[Any, ...]
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> np.ndarray:
+        return np.column_stack([laws.draw(column, size, random_state) for column in self.columns])
+
+    def logpdf(self, x: np.ndarray) -> np.ndarray:
+        return np.sum([column.logpdf(x[:, k]) for k, column in enumerate(self.columns)], axis=0)
 
 
 def tabulated(cdf: Callable[[np.ndarray], np.ndarray], low: float, high: float) -> Any:
@@ -55,6 +74,20 @@ def with_uniform_noise(mean: float, epsilon: float) -> Any:
         mean - epsilon - 7,
         mean + 7,
     )
+
+
+@cache
+def contaminated(distribution: Any, epsilon: float) -> Any:
+    """Any continuous distribution, plus independent uniform noise on [-epsilon, 0]."""
+    if epsilon == 0:
+        return distribution
+    # Edges at the quantiles follow a tail of any weight, and their copies follow the noise.
+    lower_tail = stats.norm.cdf(np.linspace(-7, 0, 1_500))
+    clean = np.union1d(distribution.ppf(lower_tail), distribution.isf(lower_tail[:-1]))
+    edges = np.unique([clean - share * epsilon for share in (0, 1 / 3, 2 / 3, 1)])
+    lowered_by = epsilon * (np.arange(64) + 0.5) / 64
+    below = distribution.cdf(edges[:, None] + lowered_by).mean(axis=1)
+    return stats.rv_histogram((np.maximum(np.diff(below), 1e-300), edges), density=False)()
 
 
 def with_outliers(z: float, share: float) -> Any:

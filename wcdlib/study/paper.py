@@ -13,11 +13,12 @@ from scipy import stats
 
 from wcdlib.lfd import OverlapError
 from wcdlib.markov import lattice_curve
-from wcdlib.runlength import Score, curve_to, score_law
-from wcdlib.scores import BinnedScore
+from wcdlib.runlength import Score, curve_to
 from wcdlib.study.kl_balls import KLSetting
 from wcdlib.study.laws import Change
+from wcdlib.study.score_trials import score_distribution
 from wcdlib.study.simulate import SimulatedCurve, simulate_glr
+from wcdlib.study.simulate import glr_false_alarms as glr_false_alarms
 from wcdlib.support.parallel import thread_map
 
 Learner = Callable[[np.ndarray, np.ndarray], Score]
@@ -26,16 +27,9 @@ Measure = Callable[[np.ndarray, np.ndarray], Any]  # of a pre-change and a post-
 
 def matched_delays(llr: Score, change: Change, arls: Sequence[float]) -> np.ndarray:
     """The delay with the threshold tuned on the true law to each ARL."""
-    curve = curve_to(*_score_law(llr, change.pre), max(arls))
-    late = lattice_curve(*_score_law(llr, change.post), float(curve.thresholds[-1]))
+    curve = curve_to(*score_distribution(llr, change.pre), max(arls))
+    late = lattice_curve(*score_distribution(llr, change.post), float(curve.thresholds[-1]))
     return late.length_at(curve.threshold_for(np.array(arls, float)))
-
-
-def _score_law(llr: Score, law: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The bins' probabilities are exact, and far quicker than searching for the score's jumps."""
-    if isinstance(llr, BinnedScore) and hasattr(law, "cdf"):
-        return llr.values, np.diff(law.cdf(llr.edges), prepend=0, append=1)
-    return score_law(llr, law)
 
 
 def over_draws(change: Change, n: int, seed: int, draws: int, measure: Measure) -> dict[int, Any]:
@@ -71,18 +65,6 @@ def learned_delays(
     rows = [(method, draw, *pair) for draw in found for pair in zip(arls, found[draw], strict=True)]
     table = pd.DataFrame(rows, columns=["method", "draw", "arl", "delay"])
     return table.astype({"arl": float, "delay": float})
-
-
-def glr_false_alarms(law: Any, arl: float, window: int, runs: int, seed: int) -> SimulatedCurve:
-    """The GLR test's ARL at thresholds up to one that passes `arl`, found by a short pilot."""
-    top = max(np.log(arl), 1.0)
-    pilot = simulate_glr(law, [top], window, runs=200, seed=seed)
-    top = max(top + np.log(arl / pilot.lengths[0]), 0.5) + 0.15
-    while True:
-        curve = simulate_glr(law, np.linspace(0.01, top, 400), window, runs=runs, seed=seed)
-        if curve.lengths[-1] >= arl:
-            return curve
-        top += 0.3
 
 
 def baseline_delays(

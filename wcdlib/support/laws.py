@@ -37,6 +37,46 @@ def quantiles(law: Any) -> tuple[Quantiles, Quantiles]:
     raise ValueError("a law without quantiles must be passed as a sample: law.rvs(100_000)")
 
 
+def has_quantiles(law: Any) -> bool:
+    """False for a sample, and for a distribution of several columns."""
+    return any(callable(getattr(law, name, None)) for name in ("ppf", "icdf"))
+
+
+def cdf(law: Any, x: np.ndarray) -> np.ndarray:
+    """The chance of x or less. A new-style discrete distribution interpolates between integers."""
+    if hasattr(law, "icdf") and is_discrete(law):
+        x = np.floor(x)
+    return law.cdf(x)
+
+
+def centre_and_scale(law: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean and standard deviation. Quartiles stand in for one that does not exist."""
+    if hasattr(law, "columns"):
+        centres, scales = zip(*map(centre_and_scale, law.columns), strict=True)
+        return np.concatenate(centres), np.concatenate(scales)
+    if not has_quantiles(law):
+        sample = draw(law, 1_000_000, np.random.default_rng(0))
+        return np.atleast_1d(sample.mean(axis=0)), np.atleast_1d(sample.std(axis=0))
+    low, median, high = quantiles(law)[0](np.array([0.25, 0.5, 0.75]))
+    mean = law.mean()
+    deviation = law.standard_deviation() if hasattr(law, "icdf") else law.std()
+    centre = mean if np.isfinite(mean) else median
+    scale = deviation if np.isfinite(deviation) else high - low
+    return np.array([centre], float), np.array([scale or 1.0], float)
+
+
+def check_distribution(law: Any, name: str) -> int:
+    """Refuse anything but one distribution, and return how many columns its readings have."""
+    if not is_law(law):
+        raise ValueError(
+            f"{name} must be a scipy.stats distribution, such as stats.norm(0, 1), not a "
+            f"{type(law).__name__}"
+        )
+    if has_quantiles(law):
+        check_law(law)
+    return draw(law, 2, np.random.default_rng(0))[0].size
+
+
 def check_law(law: Any) -> None:
     """Refuse anything but one law of one column, with valid parameters."""
     if isinstance(law, type) or getattr(law, "numargs", 0) > 0:
