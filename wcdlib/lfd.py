@@ -115,7 +115,8 @@ def solve_lfd(
     support, m, v = pool(x[m > 0], m[m > 0], y[v > 0], v[v > 0])
     program = Program(support, m, v, as_radii(radius), as_metric(metric))
     least = np.inf
-    for lfd in _on_the_line(program) if x.shape[1] == 1 else over_pairs(program):
+    attempts = _on_the_line(program) if x.shape[1] == 1 else over_pairs(program)
+    for lfd in attempts:
         if lfd.gap <= MAX_GAP:
             return replace(lfd, support=lfd.support[:, 0]) if np.ndim(pre) < 2 else lfd
         least = min(least, lfd.gap)
@@ -127,12 +128,15 @@ def solve_lfd(
 
 def line_dual(program: Program, tolerance: float) -> tuple[Dual, np.ndarray]:
     """A feasible dual point for one column, and the multipliers that `solvers.line` describes."""
-    z, m, v, (r1, r2) = program.support[:, 0], program.m, program.v, program.radii
+    z = program.support[:, 0]
+    m, v = program.m, program.v
+    r1, r2 = program.radii
     unit = line_distance(z, m, v)  # the solvers measure in units of the samples' distance
     _refuse_overlap(unit, program.radii)
     x, multipliers = line.solve(np.diff(z) / unit, m, v, r1 / unit, r2 / unit, tolerance)
-    ratios, scores, prices = x[:-1, 0], x[:-1, 1], x[-1] / unit
-    return _feasible_dual(program, ratios[m > 0], scores[v > 0], *prices), multipliers
+    ratios, scores = x[:-1].T
+    lambda1, lambda2 = x[-1] / unit
+    return _feasible_dual(program, ratios[m > 0], scores[v > 0], lambda1, lambda2), multipliers
 
 
 def _on_the_line(program: Program) -> Iterator[LFD]:
@@ -146,7 +150,8 @@ def _on_the_line(program: Program) -> Iterator[LFD]:
 def over_pairs(program: Program, first: int = 4) -> Iterator[LFD]:
     """Ever better answers in any dimension, from the `first` likeliest partners of each point."""
     at_x, at_y = np.flatnonzero(program.m), np.flatnonzero(program.v)
-    m, v, (r1, r2) = program.m[at_x], program.v[at_y], program.radii
+    m, v = program.m[at_x], program.v[at_y]
+    r1, r2 = program.radii
     cost = distances(program.support[at_x], program.support[at_y], program.metric)
     unit, plan, reduced = optimal_transport(m, v, cost)
     _refuse_overlap(unit, program.radii)
@@ -154,17 +159,22 @@ def over_pairs(program: Program, first: int = 4) -> Iterator[LFD]:
     del plan, reduced  # each is as large as `cost`
     cost /= unit
     for answer in pairs.answers(cost, chosen, m, v, (r1 / unit, r2 / unit)):
-        dual = _feasible_dual(program, answer.a, answer.b, *answer.slopes / unit)
+        lambda1, lambda2 = answer.slopes / unit
+        dual = _feasible_dual(program, answer.a, answer.b, lambda1, lambda2)
         i, j = at_x[answer.i], at_y[answer.j]
-        yield _certify(program, dual, Moves(i, j, answer.moved[0]), Moves(j, i, answer.moved[1]))
+        pre = Moves(source=i, target=j, mass=answer.moved[0])
+        post = Moves(source=j, target=i, mass=answer.moved[1])
+        yield _certify(program, dual, pre, post)
 
 
 def _feasible_dual(
     program: Program, a: np.ndarray, b: np.ndarray, lambda1: float, lambda2: float
 ) -> Dual:
     """Mend a solver's dual point to meet both constraints, with m.a + lambda1 r1 = 1."""
-    in_x, in_y, (r1, r2) = program.m > 0, program.v > 0, program.radii
-    x, y, metric = program.support[in_x], program.support[in_y], program.metric
+    in_x, in_y = program.m > 0, program.v > 0
+    x, y = program.support[in_x], program.support[in_y]
+    r1, r2 = program.radii
+    metric = program.metric
     # b <= log(a) + lambda2 c is cheapest to mend by raising a, as it binds where a is small.
     floor = np.exp(-cone_minimum(x, y, -b, lambda2, metric)).clip(SMALLEST_RATIO)
     # b <= log(a + lambda1 c) is cheapest to mend by lowering b.
@@ -172,9 +182,11 @@ def _feasible_dual(
     # Any a above the least that this b allows would be wasted.
     a = np.maximum(floor, -cone_minimum(x, y, -np.exp(b), lambda1, metric))
     total = float(np.sum(program.m[in_x] * a)) + lambda1 * r1
-    a, b, lambda1 = a / total, b - np.log(total), lambda1 / total
+    a = a / total
+    b = b - np.log(total)
+    lambda1 = lambda1 / total
     value = float(np.sum(program.v[in_y] * b)) - lambda2 * r2
-    return Dual(x, a, lambda1, y, b, lambda2, metric, value)
+    return Dual(x=x, a=a, lambda1=lambda1, y=y, b=b, lambda2=lambda2, metric=metric, value=value)
 
 
 def _certify(program: Program, dual: Dual, pre: Moves, post: Moves) -> LFD:
@@ -183,7 +195,16 @@ def _certify(program: Program, dual: Dual, pre: Moves, post: Moves) -> LFD:
     post_plan = feasible_plan(program, program.v, post, program.radii[1])
     mu, nu = pre_plan.sum(axis=0), post_plan.sum(axis=0)
     kl = float(special.rel_entr(nu, mu).sum())
-    return LFD(program.support, mu, nu, kl, kl - dual.value, pre_plan, post_plan, dual)
+    return LFD(
+        support=program.support,
+        pre_weights=mu,
+        post_weights=nu,
+        kl=kl,
+        gap=kl - dual.value,
+        pre_plan=pre_plan,
+        post_plan=post_plan,
+        dual=dual,
+    )
 
 
 def refuse_oversize(x: np.ndarray, y: np.ndarray) -> None:

@@ -7,6 +7,7 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 from wcdlib import solve_lfd
+from wcdlib.solvers import newton
 from wcdlib.transport import wasserstein
 
 METRICS = ["euclidean", "cityblock", "chebyshev"]
@@ -76,6 +77,24 @@ def test_a_long_line_is_certified(rng):
 def test_generated_pairs_reach_the_optimum_over_all_pairs(rng):
     pre, post = rng.normal(size=(150, 6)), rng.normal(0.7, 1, (120, 6))
     check_certificate(solve_lfd(pre, post, 0.4), pre, post, (0.4, 0.4))
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_the_plane_takes_one_run_of_newton_steps(rng, metric, monkeypatch):
+    """Solving afresh for each batch of violated pairs would take two or three times as many."""
+    steps = []
+    factorise = newton.Factoriser.__call__
+
+    def counted(self, system):
+        steps.append(len(system.i))
+        return factorise(self, system)
+
+    monkeypatch.setattr(newton.Factoriser, "__call__", counted)
+    monkeypatch.setattr(newton, "SPARSE_SIZE", 0)  # so that a small problem is factored sparsely
+    pre, post = rng.normal(size=(400, 2)), rng.normal(1, 1, (380, 2))
+    check_certificate(solve_lfd(pre, post, 0.3, metric), pre, post, (0.3, 0.3), metric)
+    assert steps[-1] > steps[0]
+    assert len(steps) < 50
 
 
 points = st.lists(st.integers(-20, 20), min_size=1, max_size=12).map(np.array)

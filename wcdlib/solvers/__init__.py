@@ -3,7 +3,8 @@
 line          the dual of Theorem 1 for one column, in linear time
 chain         its Newton system
 pairs         the same for several columns, by adding pairs of points until none is violated
-restricted    one round of that
+restricted    its interior-point method, over the pairs in use
+newton        that method's Newton system
 interior      the settings that line and restricted share
 certificate   from their approximate answers to plans that bound the least divergence
 geometry      distances, and the lowest of many cones

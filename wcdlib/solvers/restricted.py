@@ -4,17 +4,28 @@
     such that  b[j] <= log(a[i] + slope1 c[i, j])   and   b[j] <= log(a[i]) + slope2 c[i, j]
 
 Mehrotra's predictor-corrector solves it, with slacks s, multipliers z and weights w = z / s.
+Its steps need not start from a feasible point, so pairs may join between any two of them.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
 
 from wcdlib.solvers.interior import LARGEST_FALL, MAX_STEPS, SHORTEST_STEP, TO_BOUNDARY, centring
+from wcdlib.solvers.newton import Factoriser, System
 
-# Dense products beat sparse ones on a matrix smaller than this, or fuller than this.
-DENSE_SIZE, DENSE_SHARE = 40_000, 0.05
+# A new constraint's least slack, as a share of the duality gap. With much less it blocks the next
+# step, and with much more its multiplier is too small to be felt.
+NEW_SLACK = 0.1
+
+
+class Pairs(NamedTuple):
+    """Point i[k] of the first sample and point j[k] of the second are a distance c[k] apart."""
+
+    i: np.ndarray
+    j: np.ndarray
+    c: np.ndarray
 
 
 class _Constraints:
@@ -23,17 +34,25 @@ class _Constraints:
     A vector over them holds each pair's first, then each pair's second, then both slopes >= 0.
     """
 
-    def __init__(self, i: np.ndarray, j: np.ndarray, c: np.ndarray, n1: int, n2: int) -> None:
-        self.i, self.j, self.c, self.n1, self.n2 = i, j, c, n1, n2
+    def __init__(self, pairs: Pairs, n1: int, n2: int) -> None:
+        self.i, self.j, self.c = pairs
+        self.n1 = n1
+        self.n2 = n2
+
+    def joined_by(self, new: Pairs) -> "_Constraints":
+        pairs = Pairs(np.append(self.i, new.i), np.append(self.j, new.j), np.append(self.c, new.c))
+        return _Constraints(pairs, self.n1, self.n2)
 
     def linearise(self, x: np.ndarray) -> np.ndarray:
         """Set the Jacobian, and return the constraints' values."""
-        a, b = x[self.i], x[self.n1 + self.j]
-        inside = np.stack([a + x[-2] * self.c, a])
+        a = x[self.i]
+        b = x[self.n1 + self.j]
+        slope1, slope2 = x[-2:]
+        inside = np.stack([a + slope1 * self.c, a])
         self.by_a = 1 / inside
         self.by_slope = np.stack([self.c * self.by_a[0], self.c])
         value = b - np.log(inside)
-        value[1] -= x[-1] * self.c
+        value[1] -= slope2 * self.c
         return np.append(value, -x[-2:])
 
     def push(self, dx: np.ndarray) -> np.ndarray:
@@ -43,44 +62,35 @@ class _Constraints:
 
     def pull(self, t: np.ndarray) -> np.ndarray:
         """The transposed Jacobian times a vector over the constraints."""
-        t, on_slopes = t[:-2].reshape(2, -1), t[-2:]
-        on_a = np.bincount(self.i, (t * self.by_a).sum(0), self.n1)
-        on_b = np.bincount(self.j, t.sum(0), self.n2)
-        return np.concatenate([-on_a, on_b, -(t * self.by_slope).sum(1) - on_slopes])
+        of_pairs = _of_pairs(t)
+        on_a = self._sum_by_i((of_pairs * self.by_a).sum(axis=0))
+        on_b = self._sum_by_j(of_pairs.sum(axis=0))
+        on_slopes = (of_pairs * self.by_slope).sum(axis=1) + t[-2:]
+        return np.concatenate([-on_a, on_b, -on_slopes])
 
-    def factor(self, w: np.ndarray, z: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """A solver of the Newton system. The block of a is diagonal, so it is eliminated first."""
-        i, j, n1, n2 = self.i, self.j, self.n1, self.n2
-        w, z, bounds = w[:-2].reshape(2, -1), z[:-2].reshape(2, -1), w[-2:]
+    def newton_system(self, w: np.ndarray, z: np.ndarray) -> System:
+        """The Jacobian's square under the weights w, plus the constraints' curvature under z."""
+        of_bounds = w[-2:]
+        w, z = _of_pairs(w), _of_pairs(z)
         bent = np.stack([w[0] + z[0], w[1]])  # the second constraint is linear in its slope
-        diagonal = np.bincount(i, ((w + z) * self.by_a**2).sum(0), n1)
-        to_slopes = np.stack([np.bincount(i, t, n1) for t in bent * self.by_a * self.by_slope], 1)
-        to_b = -(w * self.by_a).sum(0)
-        if len(i) > DENSE_SHARE * n1 * n2 or n1 * n2 < DENSE_SIZE:
-            cross = np.zeros((n1, n2 + 2))
-            cross[i, j], cross[:, n2:] = to_b, to_slopes
-            schur = -(cross.T / diagonal) @ cross
-        else:
-            cross = sparse.hstack([sparse.csr_array((to_b, (i, j)), (n1, n2)), to_slopes], "csr")
-            schur = (cross.T @ (sparse.diags_array(-1 / diagonal) @ cross)).toarray()
-        on_b, on_slopes = np.bincount(j, w.sum(0), n2), (bent * self.by_slope**2).sum(1) + bounds
-        own = np.concatenate([on_b, on_slopes])
-        border = np.stack([np.bincount(j, t, n2) for t in w * self.by_slope])
-        schur[n2:, :n2] -= border
-        schur[:n2, n2:] -= border.T
-        pivots = schur.diagonal() + own
-        for ridge in 10.0 ** np.arange(-15, 1):  # rounding can cost the matrix its definiteness
-            np.fill_diagonal(schur, pivots + ridge * own)
-            cholesky, failed = linalg.lapack.dpotrf(schur, lower=True, clean=False)
-            if not failed:
-                break
+        a_slopes = [self._sum_by_i(row) for row in bent * self.by_a * self.by_slope]
+        b_slopes = [-self._sum_by_j(row) for row in w * self.by_slope]
+        return System(
+            i=self.i,
+            j=self.j,
+            a_a=self._sum_by_i(((w + z) * self.by_a**2).sum(axis=0)),
+            b_b=self._sum_by_j(w.sum(axis=0)),
+            slopes_slopes=(bent * self.by_slope**2).sum(axis=1) + of_bounds,
+            a_b=-(w * self.by_a).sum(axis=0),
+            a_slopes=np.column_stack(a_slopes),
+            b_slopes=np.column_stack(b_slopes),
+        )
 
-        def solve(rhs: np.ndarray) -> np.ndarray:
-            reduced = rhs[n1:] - cross.T @ (rhs[:n1] / diagonal)
-            rest = linalg.lapack.dpotrs(cholesky, reduced, lower=True)[0]
-            return np.concatenate([(rhs[:n1] - cross @ rest) / diagonal, rest])
+    def _sum_by_i(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.i, values, self.n1)
 
-        return solve
+    def _sum_by_j(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.j, values, self.n2)
 
 
 def solve(
@@ -91,34 +101,71 @@ def solve(
     v: np.ndarray,
     radii: tuple[float, float],
     tolerance: float,
+    violated: Callable[[np.ndarray, float], Pairs | None] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """x = (a, b, slope1, slope2), and the mass that each LFD moves along each pair."""
+    """x = (a, b, slope1, slope2), and the mass that each LFD moves along each pair.
+
+    Before each step, `violated(x, tolerance)` may name more pairs. They follow the given ones.
+    """
     n1, n2 = len(m), len(v)
-    constraints = _Constraints(i, j, c, n1, n2)
+    constraints = _Constraints(Pairs(i, j, c), n1, n2)
+    factorise = Factoriser()
     cost = np.concatenate([m, -v, radii])
     x = np.concatenate([np.ones(n1), -np.ones(n2), [1.0, 1.0]])
     s = -constraints.linearise(x)
     z = 1 / (s * s.size)
     for _ in range(MAX_STEPS):
+        new = violated(x, tolerance) if violated else None
+        if new is not None:
+            s, z = _with_new_pairs(s, z, _Constraints(new, n1, n2).linearise(x))
+            constraints = constraints.joined_by(new)
+
         excess = constraints.linearise(x) + s
         gap = (s * z).sum()
         error = np.abs((cost + constraints.pull(z)) * x).sum() + np.abs(z * excess).sum()
-        if gap < tolerance and error < tolerance:
+        if new is None and gap < tolerance and error < tolerance:
             break
+
         w = z / s
-        newton = constraints.factor(w, z)
+        newton = factorise(constraints.newton_system(w, z))
         aim = np.zeros_like(z)
         for corrector in (False, True):
             dx = newton(-cost - constraints.pull(aim + w * excess))
             ds = -excess - constraints.push(dx)
             dz = aim - z - w * ds
-            fall = max((-ds / s).max(), (-dz / z).max()) / TO_BOUNDARY
-            step = 1 / max(1.0, fall, (-dx[:n1] / x[:n1]).max() / LARGEST_FALL)
+            to_boundary = max((-ds / s).max(), (-dz / z).max()) / TO_BOUNDARY
+            ratios_fall = (-dx[:n1] / x[:n1]).max() / LARGEST_FALL
+            step = 1 / max(1.0, to_boundary, ratios_fall)
             if not corrector:
                 target = centring(gap, step, tolerance) / s.size
                 aim = (target - step * ds * dz) / s
         if not (step > SHORTEST_STEP and np.isfinite(dx).all()):
             break
-        x, s, z = x + step * dx, s + step * ds, z + step * dz
+        x = x + step * dx
+        s = s + step * ds
+        z = z + step * dz
     constraints.linearise(x)
-    return x, np.stack([z[: len(i)] * constraints.by_a[0], z[len(i) : -2]])
+    first, second = _of_pairs(z)
+    return x, np.stack([first * constraints.by_a[0], second])
+
+
+def _with_new_pairs(
+    s: np.ndarray, z: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slacks and multipliers, extended to new constraints with these values.
+
+    Each starts on the central path, with the mean product s z.
+    """
+    gap = (s * z).sum()
+    new_s = np.maximum(np.abs(_of_pairs(values)), NEW_SLACK * gap)
+    new_z = gap / s.size / new_s
+    return _extended(s, new_s), _extended(z, new_z)
+
+
+def _of_pairs(t: np.ndarray) -> np.ndarray:
+    """A vector over the constraints as two rows, a column for each pair, without the slopes."""
+    return t[:-2].reshape(2, -1)
+
+
+def _extended(t: np.ndarray, of_new_pairs: np.ndarray) -> np.ndarray:
+    return np.append(np.hstack([_of_pairs(t), of_new_pairs]), t[-2:])
