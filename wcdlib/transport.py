@@ -11,9 +11,14 @@ import numpy as np
 
 from wcdlib.solvers.geometry import as_metric, cone_minimum, distances  # noqa: F401
 
+# Points a side in several dimensions. The table of costs, and the plan, grow with its square.
+MAX_TRANSPORT_POINTS = 10_000
+
 
 def wasserstein(x: np.ndarray, y: np.ndarray, metric: str = "euclidean") -> float:
     """W1 between the empirical laws of two samples, each (n,) or (n, d).
+
+    With several columns, the limit is 10,000 observations a side, or as many pairs of them.
 
     >>> wasserstein(np.array([0.0, 1.0]), np.array([2.0, 5.0]))
     3.0
@@ -22,8 +27,16 @@ def wasserstein(x: np.ndarray, y: np.ndarray, metric: str = "euclidean") -> floa
         from scipy.stats import wasserstein_distance  # slow to load, and solve_lfd does without it
 
         return float(wasserstein_distance(x.ravel(), y.ravel()))
-    m, v = np.full(len(x), 1 / len(x)), np.full(len(y), 1 / len(y))
-    return optimal_transport(m, v, distances(x, y, metric))[0]
+    if len(x) * len(y) > MAX_TRANSPORT_POINTS**2:
+        raise ValueError(
+            f"{len(x):,} by {len(y):,} observations of several columns is above the limit of "
+            f"{MAX_TRANSPORT_POINTS:,} a side, or as many pairs, for a Wasserstein distance; "
+            "subsample them, or reduce the columns to one"
+        )
+    m = np.full(len(x), 1 / len(x))
+    v = np.full(len(y), 1 / len(y))
+    distance, _, _ = optimal_transport(m, v, distances(x, y, metric))
+    return distance
 
 
 def optimal_transport(
@@ -52,8 +65,8 @@ def pool(
         support = values[:, None]
     else:
         support, where = np.unique(points, axis=0, return_inverse=True)
-    where, n = where.ravel(), len(support)
-    return support, np.bincount(where[: len(x)], m, n), np.bincount(where[len(x) :], v, n)
+    of_x, of_y = np.split(where.ravel(), [len(x)])
+    return support, np.bincount(of_x, m, len(support)), np.bincount(of_y, v, len(support))
 
 
 def line_distance(z: np.ndarray, p: np.ndarray, q: np.ndarray) -> float:

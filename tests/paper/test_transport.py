@@ -19,6 +19,14 @@ def test_equal_samples_are_as_far_apart_as_their_best_matching(rng, width, metri
     assert wasserstein(x, y, metric) == pytest.approx(matched)
 
 
+def test_too_many_pairs_are_refused_but_long_lines_and_lopsided_samples_are_not():
+    many = np.zeros((20_000, 2))
+    with pytest.raises(ValueError, match="20,000 by 20,000.*limit of 10,000 a side"):
+        wasserstein(many, many)
+    assert wasserstein(many[:, :1], many[:, :1] + 2) == pytest.approx(2)
+    assert wasserstein(many, np.array([[3.0, 4.0]])) == pytest.approx(5)
+
+
 @given(points, points)
 def test_the_distance_on_a_pooled_support_is_scipys(x, y):
     support, m, v = pool(x, np.full(len(x), 1 / len(x)), y, np.full(len(y), 1 / len(y)))
