@@ -19,6 +19,10 @@ from wcdlib.support.checks import as_count, as_positive, as_sample
 FAR = 1e6
 # exp is slow where it underflows, a little below this.
 SMALLEST_EXPONENT = -700.0
+# As a share of the points' range. A narrower kernel gives the same steps, but its squares overflow.
+NARROWEST = 1e-100
+# As a multiple of that range. Under a wider kernel the score is a constant, but for rounding.
+WIDEST = 1e6
 
 
 @dataclass(frozen=True)
@@ -39,18 +43,29 @@ class KernelScore:
         kept = weights.max(axis=1) > 1e-5 / len(weights)
         points = lfd.support.reshape(len(weights), -1)
         positive = weights[kept].clip(1e-300)  # so that neither density is ever zero
-        return cls(points[kept], positive, as_positive(bandwidth, "bandwidth"))
+        bandwidth = as_positive(bandwidth, "bandwidth")
+        extent = _extent(points)
+        if bandwidth > WIDEST * extent:
+            raise ValueError(
+                f"bandwidth={bandwidth:g} is over {WIDEST:,.0f} times the range of the training "
+                f"values ({extent:.3g}), so it blurs both distributions into one and gives every "
+                "observation the same score; try a bandwidth below that range"
+            )
+        return cls(points[kept], positive, bandwidth)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
+        bandwidth = max(self.bandwidth, NARROWEST * _extent(self.points))
         centre = self.points.mean(axis=0)
-        points = (self.points - centre) / self.bandwidth
-        far = (FAR + 2 * np.abs(points).max()) * self.bandwidth
-        rows = np.clip(np.reshape(x, (len(x), len(centre))) - centre, -far, far) / self.bandwidth
+        points = (self.points - centre) / bandwidth
+        far = (FAR + 2 * np.abs(points).max()) * bandwidth
+        centred = np.reshape(x, (len(x), len(centre))) - centre
+        rows = np.clip(centred, -far, far) / bandwidth
         scores = []
         for block in in_blocks(rows, len(points)):
             exponent = -0.5 * cdist(block, points, "sqeuclidean")
             exponent -= exponent.max(axis=1, keepdims=True)  # a factor that both densities share
-            pre, post = np.log(np.exp(exponent.clip(SMALLEST_EXPONENT)) @ self.weights).T
+            kernels = np.exp(exponent.clip(SMALLEST_EXPONENT))
+            pre, post = np.log(kernels @ self.weights).T
             scores.append(post - pre)
         return np.concatenate(scores)
 
@@ -78,7 +93,8 @@ class BinnedScore:
         x, y = x[:, 0], y[:, 0]
         edges = equal_mass_edges(x, y, bins)
         in_x, in_y = np.searchsorted(edges, x), np.searchsorted(edges, y)
-        in_bin, values = np.concatenate([in_x, in_y]), np.concatenate([x, y])
+        in_bin = np.concatenate([in_x, in_y])
+        values = np.concatenate([x, y])
         centres = np.bincount(in_bin, values) / np.bincount(in_bin)
         lfd = solve_lfd(centres[in_x], centres[in_y], radius)
         return cls(edges, np.log(lfd.dual.upper(centres)))
@@ -93,3 +109,8 @@ def equal_mass_edges(pre: np.ndarray, post: np.ndarray, bins: int) -> np.ndarray
     edges = np.unique(np.quantile(pre, levels))
     used = np.unique(np.searchsorted(edges, np.concatenate([pre, post])))
     return edges[used[:-1]]
+
+
+def _extent(points: np.ndarray) -> float:
+    """The largest range of any column."""
+    return float(np.ptp(points, axis=0).max())
