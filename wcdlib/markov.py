@@ -7,21 +7,34 @@ of independent excursions from zero, of which the last ends in an alarm, and
 
 Brook and Evans (1972) compute this by holding the statistic to a lattice of nodes. It takes a
 millisecond and has no sampling error, where the paper simulates.
+
+The lattice has only so many nodes. Under a threshold of thousands of typical scores, it blurs each
+score and so adds variance. That is harmless if the drift decides the run length. Otherwise a
+lattice of half the nodes gives another answer, and the threshold is refused.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from wcdlib.solvers.excursions import ENDLESS, follow_excursion, lattice_lengths
+from wcdlib.solvers.excursions import CELLS, ENDLESS, follow_excursion, lattice_lengths
 from wcdlib.solvers.quadrature import typical_size
 
 # The work grows with the square of the nodes. A thousand match published ARLs to 0.05%.
-ROUGH_NODES, NODES, MAX_NODES = 200, 1_000, 20_000
+ROUGH_NODES = 200
+NODES = 1_000
+MAX_NODES = 20_000
 # With this many nodes to a typical score, sharing it between two adds next to no variance.
 NODES_PER_SCORE = 120
 # Up to FEW_VALUES, or MANY_VALUES if evenly spaced, single sums of scores matter to the ARL.
-FEW_VALUES, MANY_VALUES = 64, 2_000
+FEW_VALUES = 64
+MANY_VALUES = 2_000
+# With this many cells to a score's root mean square, merging sums loses next to no variance.
+CELLS_PER_SCORE = 8
+# Halving the nodes may move the logarithm of a run length by this share: 1.4% of an ARL of 1e6.
+LARGEST_BLUR = 1e-3
+# In typical scores. Under a higher threshold, a score's place on the lattice is lost to rounding.
+HIGHEST_THRESHOLD = 1e10
 # Each try widens a search by a factor, so this many cover any sensible threshold.
 _TRIES = 60
 
@@ -66,12 +79,24 @@ def curve_to(scores: np.ndarray, mass: np.ndarray, arl: float) -> Curve:
         needed = float(rough.threshold_for(arl))
         if rough.lengths[-1] >= arl and needed > top / 8:
             break
-        top *= 4 if rough.lengths[-1] < arl else 1 / 3
+        if rough.lengths[-1] < arl:
+            top *= 4
+        else:
+            top *= 1 / 3
     for _ in range(_TRIES):
         needed *= 1.1
         curve = lattice_curve(scores, mass, needed, _enough_nodes(scores, mass, needed))
-        if curve.lengths[-1] >= arl:
+        if curve.lengths[-1] < arl:
+            continue
+        if len(curve.thresholds) < MAX_NODES:
             return curve
+        threshold = float(curve.threshold_for(arl))
+        if threshold < needed / 2:  # the rough curve overshot, and there are no nodes to spare
+            needed = threshold
+            continue
+        if _is_blurred(scores, mass, curve, threshold):
+            raise _too_high(f"an ARL of {arl:g} needs a threshold thousands of")
+        return curve
     raise ValueError(f"no threshold gives an ARL of {arl:g}: the score is infinite too often")
 
 
@@ -79,10 +104,11 @@ def run_length(scores: np.ndarray, mass: np.ndarray, threshold: float) -> float:
     """The mean run length at one threshold, by the method that suits these sorted scores."""
     if scores[-1] <= 0:
         return np.inf
-    length = follow_excursion(scores, mass, threshold) if is_lumpy(scores, mass) else np.nan
+    length = np.nan
+    if is_lumpy(scores, mass) and _cells_resolve(scores, mass, threshold):
+        length = follow_excursion(scores, mass, threshold)
     if np.isnan(length):
-        nodes = _enough_nodes(scores, mass, threshold)
-        length = lattice_curve(scores, mass, threshold, nodes).lengths[-1]
+        length = _lattice_length(scores, mass, threshold)
     return float(length) if length < ENDLESS else np.inf
 
 
@@ -97,6 +123,49 @@ def is_lumpy(scores: np.ndarray, mass: np.ndarray) -> bool:
     return bool(np.abs(gaps - gaps.round()).max() < 1e-6)
 
 
+def _cells_resolve(scores: np.ndarray, mass: np.ndarray, threshold: float) -> bool:
+    """Whether the cells of `follow_excursion` are narrow beside a score."""
+    shares = np.clip(scores, -threshold, threshold) / threshold
+    root_mean_square = np.sqrt(np.sum(mass * shares**2))
+    return bool(root_mean_square * CELLS >= CELLS_PER_SCORE)
+
+
+def _lattice_length(scores: np.ndarray, mass: np.ndarray, threshold: float) -> float:
+    """The chain's mean run length, or a ValueError if the lattice is too coarse to give it."""
+    size = _size_below(scores, mass, threshold)
+    top = min(threshold, HIGHEST_THRESHOLD * size)
+    nodes = _enough_nodes(scores, mass, top)
+    curve = lattice_curve(scores, mass, top, nodes)
+    length = float(curve.lengths[-1])
+    # An endless run would only grow under a higher threshold, or with less added variance.
+    if nodes < MAX_NODES or length >= ENDLESS:
+        return length
+    if top < threshold or _is_blurred(scores, mass, curve, threshold):
+        raise _too_high(f"the threshold {threshold:g} is {threshold / size:.3g}")
+    return length
+
+
+def _is_blurred(scores: np.ndarray, mass: np.ndarray, curve: Curve, threshold: float) -> bool:
+    """Whether a lattice of half the nodes disagrees with `curve` at this threshold."""
+    coarse = lattice_curve(scores, mass, curve.thresholds[-1], len(curve.thresholds) // 2)
+    log_length = np.log(curve.length_at(threshold))
+    change = np.log(coarse.length_at(threshold)) - log_length
+    return bool(abs(change) > LARGEST_BLUR * log_length)
+
+
+def _too_high(how_many: str) -> ValueError:
+    return ValueError(
+        f"{how_many} times the typical score, and a lattice of {MAX_NODES:,} nodes is too coarse "
+        "to give the run length there; ask for a lower one, or check that the score has a "
+        "negative mean before the change and a positive one after it"
+    )
+
+
 def _enough_nodes(scores: np.ndarray, mass: np.ndarray, top: float) -> int:
-    size = typical_size(np.clip(scores, -top, top), mass) or top
-    return int(np.clip(NODES_PER_SCORE * top / size, NODES, MAX_NODES))
+    wanted = NODES_PER_SCORE * top / _size_below(scores, mass, top)
+    return int(np.clip(wanted, NODES, MAX_NODES))
+
+
+def _size_below(scores: np.ndarray, mass: np.ndarray, top: float) -> float:
+    """The typical size of a score, when none counts for more than the threshold `top`."""
+    return typical_size(np.clip(scores, -top, top), mass) or top

@@ -27,6 +27,9 @@ def average_run_length(llr: Score, law: Any, threshold: float) -> float:
     or new-style (`stats.Normal()`). Under the pre-change law this is the ARL, and under the
     post-change law it is the delay.
 
+    A threshold of thousands of typical scores raises ValueError if the score's mean is so near zero
+    that the Markov chain cannot give the run length reliably.
+
     >>> from scipy import stats
     >>> round(average_run_length(lambda x: x - 0.5, stats.norm(), 4))
     335
@@ -38,7 +41,8 @@ def average_run_length(llr: Score, law: Any, threshold: float) -> float:
 def calibrate_threshold(llr: Score, law: Any, arl: float) -> float:
     """The smallest threshold whose `average_run_length` reaches `arl`.
 
-    A score with few values has an ARL that rises in steps, and may overshoot `arl`.
+    A score with few values has an ARL that rises in steps, and may overshoot `arl`. A threshold
+    that `average_run_length` would refuse as too high is refused here too.
 
     >>> from scipy import stats
     >>> round(calibrate_threshold(lambda x: x - 0.5, stats.norm(), 500), 2)
@@ -65,12 +69,19 @@ def _first_that_reaches(reaches: Callable[[float], bool], guess: float, smallest
     """
     low, high = 0.99 * guess, 1.01 * guess
     while not reaches(high):
-        low, high = high, high + 3 * (high - low)
+        width = high - low
+        low = high
+        high += 3 * width
     while low > smallest and reaches(low):
-        low, high = max(low - 3 * (high - low), low / 2), low
+        width = high - low
+        high = low
+        low = max(low - 3 * width, low / 2)
     while high - low > 1e-4 * high:
         middle = (low + high) / 2
-        low, high = (low, middle) if reaches(middle) else (middle, high)
+        if reaches(middle):
+            high = middle
+        else:
+            low = middle
     return high
 
 

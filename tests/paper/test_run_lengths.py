@@ -63,6 +63,49 @@ def test_binned_scores_agree_with_simulation(samples, bins, law, rng):
     assert abs(average_run_length(score, law, threshold) - mean) < 4 * error
 
 
+def siegmund_arl(drift, threshold):
+    """Siegmund's corrected diffusion approximation, for normal scores of variance 1."""
+    height = threshold + 1.166
+    if drift == 0:
+        return height**2
+    return (np.expm1(-2 * drift * height) + 2 * drift * height) / (2 * drift**2)
+
+
+@pytest.mark.parametrize(("drift", "threshold"), [(0, 1e3), (1, 1e9), (-0.01, 500)])
+def test_a_high_threshold_matches_the_diffusion_limit(drift, threshold):
+    found = average_run_length(lambda x: x + drift, stats.norm(), threshold)
+    assert found == pytest.approx(siegmund_arl(drift, threshold), rel=5e-3)
+
+
+def test_a_score_with_no_drift_calibrates_to_the_diffusion_limit():
+    threshold = calibrate_threshold(lambda x: x, stats.norm(), 1e6)
+    assert siegmund_arl(0, threshold) == pytest.approx(1e6, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("law", "threshold"),
+    [
+        (stats.norm(), 1e5),
+        (stats.norm(-0.001), 1e4),
+        (stats.norm(1), 1e20),
+        ([-1, 1], 1e5),
+        ([-1.001, 1], 1e5),
+    ],
+)
+def test_a_threshold_too_high_for_the_lattice_is_refused(law, threshold):
+    with pytest.raises(ValueError, match="times the typical score.*too coarse"):
+        average_run_length(lambda x: x, law, threshold)
+
+
+def test_an_arl_that_needs_such_a_threshold_is_refused():
+    with pytest.raises(ValueError, match="an ARL of 1e.09 needs.*too coarse"):
+        calibrate_threshold(lambda x: x, stats.norm(), 1e9)
+
+
+def test_a_falling_score_never_reaches_a_huge_threshold():
+    assert average_run_length(shifted, stats.norm(), 1e300) == np.inf
+
+
 def test_a_score_that_never_rises_never_alarms():
     assert average_run_length(lambda x: -np.abs(x), stats.norm(), 1) == np.inf
     with pytest.raises(ValueError, match="never positive"):
