@@ -10,7 +10,8 @@ from itertools import pairwise
 from math import log
 from typing import Literal
 
-from wcdlib.detector.segmentation.segments import CUT_PENALTY, Model, Segment
+from wcdlib.detector.segmentation.cost import cut_penalty
+from wcdlib.detector.segmentation.segments import Model, Segment
 
 Kind = Literal["up", "down", "steeper", "flatter", "wider", "narrower"]
 
@@ -60,10 +61,17 @@ def change_points(segments: Sequence[Segment]) -> list[ChangePoint]:
     under_way = None  # the index of the change whose trend is still going on
     for left, right in pairwise(segments):
         turns = _turns(left.model, right.model)
-        steps = _steps(left.model, right.model, turns, rows)
+        if _leaps(left.model, right.model, rows):
+            steps = True
+            before = left.model.in_units(left.model.moments.last_y)
+            after = right.model.in_units(right.model.moments.first_y)
+        else:
+            steps = _steps(left.model, right.model, turns, rows)
+            before = left.end_level
+            after = right.start_level
         if steps:
-            kind: Kind = "up" if right.start_level > left.end_level else "down"
-            changes.append(_sudden(left, right, kind, left.end_level, right.start_level))
+            kind: Kind = "up" if after > before else "down"
+            changes.append(_sudden(left, right, kind, before, after))
             under_way = None
 
         if turns and right.slope:
@@ -114,6 +122,16 @@ def _turns(left: Model, right: Model) -> bool:
     return (right.fit.slope - left.fit.slope) ** 2 / variance > CLEAR
 
 
+def _leaps(left: Model, right: Model, rows: int) -> bool:
+    """Whether a column that wanders jumped. The rows at the cut show that better than its fits."""
+    at = right.moments.first_t
+    if any(_level_variance(each, at) < each.fit.variance for each in (left, right)):
+        return False
+    leap = right.moments.first_y - left.moments.last_y
+    variance = left.overdispersion * (left.fit.variance + right.fit.variance)
+    return leap**2 / variance > cut_penalty(rows)
+
+
 def _steps(left: Model, right: Model, turns: bool, rows: int) -> bool:
     """Whether the level jumped."""
     at = right.moments.first_t
@@ -124,7 +142,7 @@ def _steps(left: Model, right: Model, turns: bool, rows: int) -> bool:
         # the rows between by a triangle, and that must cost as much as a cut does.
         between = abs(jump / (right.fit.slope - left.fit.slope))
         misfit = between * jump**2 / 3 / max(_long_run_variance(left), _long_run_variance(right))
-        return min(evidence, misfit) > CUT_PENALTY * log(rows)
+        return min(evidence, misfit) > cut_penalty(rows)
     others = max(_spread_evidence(left, right), _autocorrelation_evidence(left, right))
     return evidence > min(CLEAR, others)
 

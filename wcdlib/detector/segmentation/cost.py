@@ -14,6 +14,13 @@ import numpy as np
 from wcdlib.support.compiling import compiled
 
 SHORTEST = 3  # rows in a segment; fewer are outliers
+# Penalties are on the scale of the cost, twice a log likelihood. Those that are plain numbers were
+# set on simulated series, so that about 1 quiet one in 10 is cut at worst.
+SLOPE_PENALTY = (
+    11.0  # near a short column's cut, so that trends and steps compete fairly
+)
+AUTOCORRELATION_PENALTY = 4.0  # a test at the 5% level
+SMALL_SAMPLE = 60.0  # over a segment's rows, as in AICc: a few rows fit their own noise too well
 ROUND_OFF = 1e-13  # taking a line out of a sum of squares leaves an error of about this share
 
 
@@ -39,12 +46,24 @@ class Moments(NamedTuple):
 
 
 class Penalties(NamedTuple):
-    """What a cut, a slope and an autocorrelation cost, and the floor added to every variance."""
+    """What a cut and a slope cost in one column, and the floor added to every variance."""
 
     cut: float
     slope: float
-    autocorrelation: float
     variance_floor: float
+
+
+def cut_penalty(rows: int) -> float:
+    """Schwarz's log(rows) for the position and for the level, and Akaike's 2 for the variance."""
+    return 2 * float(np.log(rows)) + 2
+
+
+def penalties_for(rows: int, variance_floor: float, overdispersion: float = 1.0) -> Penalties:
+    return Penalties(
+        cut=overdispersion * cut_penalty(rows),
+        slope=overdispersion * SLOPE_PENALTY,
+        variance_floor=variance_floor,
+    )
 
 
 class Fit(NamedTuple):
@@ -101,8 +120,9 @@ def _fit_noise(m: Moments, slope: float, slope_penalty: float, penalties: Penalt
     """The cheaper of independent and AR(1) noise about the line of this slope."""
     floor = penalties.variance_floor + ROUND_OFF * m.yy / m.rows
     squares = max(m.yy - slope * m.ty, 0.0)
+    penalty = slope_penalty + SMALL_SAMPLE / m.rows
     variance = squares / m.rows + floor
-    independent = Fit(m.rows * np.log(variance) + slope_penalty, slope, 0.0, variance)
+    independent = Fit(m.rows * np.log(variance) + penalty, slope, 0.0, variance)
 
     # The Durbin-Watson ratio estimates the autocorrelation, and stays below 1 in a random walk.
     squared_steps = m.step_yy - 2 * slope * m.step_ty + slope**2 * m.step_tt
@@ -116,8 +136,7 @@ def _fit_noise(m: Moments, slope: float, slope_penalty: float, penalties: Penalt
     ends = first**2 + last**2
     innovations = (1 - phi) ** 2 * squares + phi * squared_steps + phi * (1 - phi) * ends
     variance = innovations / m.rows + floor
-    cost = m.rows * np.log(variance) - np.log(1 - phi**2)
-    cost += slope_penalty + penalties.autocorrelation
+    cost = m.rows * np.log(variance) - np.log(1 - phi**2) + penalty + AUTOCORRELATION_PENALTY
     return Fit(cost, slope, phi, variance) if cost < independent.cost else independent
 
 
@@ -125,7 +144,7 @@ def _fit_noise(m: Moments, slope: float, slope_penalty: float, penalties: Penalt
 def best_fit(moments: Moments, penalties: Penalties) -> Fit:
     """The cheapest of the four models, with the level and the slope fitted by least squares."""
     level = _fit_noise(moments, 0.0, 0.0, penalties)
-    if moments.rows <= SHORTEST:  # a line through so few rows would leave no noise to measure
+    if moments.rows <= SHORTEST:  # so few rows cannot show a trend
         return level
     line = _fit_noise(moments, moments.ty / moments.tt, penalties.slope, penalties)
     return line if line.cost < level.cost else level

@@ -7,7 +7,8 @@ from wcdlib.detector.segmentation.cost import SHORTEST
 
 NARROW = 2 * SHORTEST - 1  # a running median of this many rows follows the shortest segment
 WIDE = 31  # rows that show the level and the noise around a value
-CLIP = 3.0  # deviations from the running median, as in a Hampel filter
+LOCAL_ERROR = 2.0  # the factor by which so few rows may misjudge the noise
+CLIP = 2.5  # deviations from the running median, as in a Hampel filter
 GAUSSIAN_STEP = 0.954  # the median distance between two standard normal values
 RECURRING = 5  # up to this many steps in a column that is otherwise constant are not its noise
 CHANCE_RUNS = 0.01  # how often a column's own tails may pass for an incident
@@ -47,7 +48,9 @@ def winsorised(values: np.ndarray, step: float) -> np.ndarray:
     centre = np.where(np.abs(narrow - wide) > chance_height, narrow, wide)
 
     steps = np.abs(np.diff(values, prepend=values[0]))
-    deviation = running_median(steps, WIDE) / GAUSSIAN_STEP
+    # A limit that followed every chance rise of the noise would itself make changes of spread.
+    local = running_median(steps, WIDE)
+    deviation = np.clip(np.median(steps), local / LOCAL_ERROR, local * LOCAL_ERROR) / GAUSSIAN_STEP
     limit = np.maximum(CLIP * deviation, step)
     residuals = values - centre
     # Even when clipped, two gross rows at the end of a short column would pay for a cut.
@@ -65,5 +68,6 @@ def are_outliers(residuals: np.ndarray, deviation: float) -> np.ndarray:
     # Along a Pareto tail, a quantile grows by one factor each time that it gets rows^(1/4) times
     # rarer. Two such factors beyond `far` lies the size that one row of the segment should reach.
     near, far = np.quantile(sizes, [1 - rows**-0.25, 1 - rows**-0.5])
-    factor = far / max(near, deviation)
+    heaviest = rows**0.125  # the factor of the heaviest tail that has a variance
+    factor = min(far / max(near, deviation), heaviest)
     return beyond_noise & (sizes > far * factor**2)

@@ -6,14 +6,17 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcdlib.detector.segmentation import outliers, search
-from wcdlib.detector.segmentation.cost import Fit, Moments, Penalties, best_fit, joined, moments_of
+from wcdlib.detector.segmentation import outliers, search, wander
+from wcdlib.detector.segmentation.cost import (
+    Fit,
+    Moments,
+    best_fit,
+    joined,
+    moments_of,
+    penalties_for,
+)
 from wcdlib.detector.segmentation.dispersion import overdispersion
 
-# Penalties, in units of log(rows), which is what Schwarz's criterion charges for a parameter.
-CUT_PENALTY = 3.0  # a position, a level and a variance
-SLOPE_PENALTY = 2.0  # at 1, a small step passes for a line
-AUTOCORRELATION_PENALTY = 1.0
 SETTLED = 1.05  # a smaller rise of the overdispersion is not worth another search
 LEAST_VARIANCE = 1e-26  # of values scaled to at most 1; anything less is round-off
 
@@ -29,14 +32,32 @@ class Outlier:
 
 @dataclass(frozen=True)
 class Model:
-    """What the search fitted to a segment's winsorised, rescaled values."""
+    """What the search fitted to a segment's winsorised values, less `origin` and over `unit`."""
 
     moments: Moments
     fit: Fit
     overdispersion: float
+    origin: float
+    unit: float
 
     def level_at(self, times: np.ndarray | float) -> np.ndarray | float:
         return self.moments.mean_y + self.fit.slope * (times - self.moments.mean_t)
+
+    def in_units(self, scaled: float) -> float:
+        return float(self.origin + self.unit * scaled)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """The rows that are present. `scaled` is `values` less `origin` and over `unit`."""
+
+    times: np.ndarray
+    values: np.ndarray
+    scaled: np.ndarray
+    winsorised: np.ndarray
+    origin: float
+    unit: float
+    variance_floor: float
 
 
 @dataclass(frozen=True)
@@ -78,65 +99,20 @@ def segment(values: ArrayLike) -> list[Segment]:
     >>> [(each.start, each.start_level) for each in segment([2] * 20 + [5] * 10)]
     [(0, 2.0), (20, 5.0)]
     """
-    column = _as_column(values)
-    positions = np.flatnonzero(~np.isnan(column))
-    if len(positions) == 0:
+    values = _checked(values)
+    if np.isnan(values).all():
         return []
-    times = positions.astype(float)
-    origin = float(np.median(column[positions]))
-    unit = float(np.abs(column[positions] - origin).max()) or 1.0
-    scaled = (column[positions] - origin) / unit
-
-    step = outliers.typical_step(scaled)
-    winsorised = outliers.winsorised(scaled, step)
-    # Rounding to whole steps has this variance. Without it, a run of ties is infinitely likely.
-    floor = max(step**2 / 12, LEAST_VARIANCE)
-    edges, models, strengths = _search(times, winsorised, floor)
-
-    bounds = [0, *positions[edges[1:-1]].tolist(), len(column)]
-    segments = []
-    for k, model in enumerate(models):
-        rows = slice(edges[k], edges[k + 1])
-        is_outlier, expected = _find_outliers(times[rows], scaled[rows], winsorised[rows], model)
-        found = zip(positions[rows][is_outlier], origin + unit * expected[is_outlier], strict=True)
-        listed = [Outlier(int(at), float(column[at]), float(level)) for at, level in found]
-
-        # Winsorising shrinks levels and spreads, so they are measured again without it.
-        kept = moments_of(times[rows][~is_outlier], scaled[rows][~is_outlier])
-        is_line = model.fit.slope != 0
-        slope = kept.ty / kept.tt if is_line else 0.0
-        freedom = kept.rows - (2 if is_line else 1)
-        variance = max(kept.yy - slope * kept.ty, 0) / max(freedom, 1)
-        start, stop = bounds[k : k + 2]
-        segments.append(
-            Segment(
-                start=start,
-                stop=stop,
-                rows=int(model.moments.rows),
-                start_level=origin + unit * (kept.mean_y + slope * (start - kept.mean_t)),
-                end_level=origin + unit * (kept.mean_y + slope * (stop - 1 - kept.mean_t)),
-                slope=unit * slope,
-                deviation=unit * variance**0.5,
-                autocorrelation=model.fit.autocorrelation,
-                strength=strengths[k],
-                outliers=tuple(listed),
-                model=model,
-            )
-        )
-    return segments
+    column = _prepared(values)
+    edges, models = _search(column)
+    bounds = [0, *column.times[edges[1:-1]].astype(int).tolist(), len(values)]
+    strengths = [0.0, *(_gain(left, right, column) for left, right in pairwise(models))]
+    return [
+        _measured(column, bounds[k], bounds[k + 1], model, strengths[k])
+        for k, model in enumerate(models)
+    ]
 
 
-def penalties_for(rows: int, variance_floor: float, dispersion: float = 1.0) -> Penalties:
-    parameter = float(np.log(rows))
-    return Penalties(
-        cut=CUT_PENALTY * parameter * dispersion,
-        slope=SLOPE_PENALTY * parameter * dispersion,
-        autocorrelation=AUTOCORRELATION_PENALTY * parameter,
-        variance_floor=variance_floor,
-    )
-
-
-def _as_column(values: ArrayLike) -> np.ndarray:
+def _checked(values: ArrayLike) -> np.ndarray:
     column = np.asarray(values, float)
     if column.ndim != 1:
         raise ValueError(f"values must be one column, but they have shape {column.shape}")
@@ -146,31 +122,52 @@ def _as_column(values: ArrayLike) -> np.ndarray:
     return column
 
 
-def _search(
-    times: np.ndarray, values: np.ndarray, floor: float
-) -> tuple[np.ndarray, list[Model], list[float]]:
-    """Search again with higher penalties, until the residuals ask for no higher ones."""
+def _prepared(values: np.ndarray) -> _Column:
+    positions = np.flatnonzero(~np.isnan(values))
+    present = values[positions]
+    origin = float(np.median(present))
+    unit = float(np.abs(present - origin).max()) or 1.0
+    scaled = (present - origin) / unit
+    step = outliers.typical_step(scaled)
+    return _Column(
+        times=positions.astype(float),
+        values=present,
+        scaled=scaled,
+        winsorised=outliers.winsorised(scaled, step),
+        origin=origin,
+        unit=unit,
+        # Rounding to whole steps has this variance. Without it a run of ties is infinitely likely.
+        variance_floor=max(step**2 / 12, LEAST_VARIANCE),
+    )
+
+
+def _search(column: _Column) -> tuple[np.ndarray, list[Model]]:
+    """The edges of the segments among the present rows, and their models."""
+    times = column.times
+    values = column.winsorised
+    penalties = penalties_for(len(values), column.variance_floor)
+    edges = search.best_edges(times, values, search.candidates(times, values, penalties), penalties)
+    if len(edges) > 2 and wander.only_wanders(times, values, edges, penalties):
+        edges = edges[[0, -1]]
+
+    # Drop cuts under higher penalties, until the residuals ask for no higher ones.
     dispersion = 1.0
-    penalties = penalties_for(len(values), floor)
-    edges = search.candidates(times, values, penalties)
     while True:
-        edges = search.best_edges(times, values, edges, penalties)
         models = []
         innovations = []
         for start, stop in pairwise(edges):
             moments = moments_of(times[start:stop], values[start:stop])
-            models.append(Model(moments, best_fit(moments, penalties), dispersion))
-            innovations.append(_innovations(times[start:stop], values[start:stop], models[-1]))
-        measured = overdispersion(np.concatenate(innovations))
+            fit = best_fit(moments, penalties)
+            model = Model(moments, fit, dispersion, column.origin, column.unit)
+            models.append(model)
+            innovations.append(_innovations(times[start:stop], values[start:stop], model))
+        coefficients = sum(2 if model.fit.slope else 1 for model in models)
+        measured = overdispersion(np.concatenate(innovations), coefficients)
         if measured < SETTLED * dispersion:
-            break
+            return edges, models
         dispersion = measured
-        penalties = penalties_for(len(values), floor, dispersion)
-    strengths = [0.0]
-    for left, right in pairwise(models):
-        whole = best_fit(joined(left.moments, right.moments), penalties)
-        strengths.append((whole.cost - left.fit.cost - right.fit.cost) / (2 * dispersion))
-    return edges, models, strengths
+        penalties = penalties_for(len(values), column.variance_floor, dispersion)
+        edges = search.best_edges(times, values, edges, penalties)
 
 
 def _innovations(times: np.ndarray, values: np.ndarray, model: Model) -> np.ndarray:
@@ -182,12 +179,49 @@ def _innovations(times: np.ndarray, values: np.ndarray, model: Model) -> np.ndar
     return residuals / np.sqrt(model.fit.variance)
 
 
-def _find_outliers(
-    times: np.ndarray, values: np.ndarray, winsorised: np.ndarray, model: Model
-) -> tuple[np.ndarray, np.ndarray]:
-    """A mask of a segment's outliers, and what was expected of each row given the one before."""
+def _gain(left: Model, right: Model, column: _Column) -> float:
+    """The log likelihood that the cut between these gains, less what its options cost."""
+    penalties = penalties_for(len(column.times), column.variance_floor, left.overdispersion)
+    whole = best_fit(joined(left.moments, right.moments), penalties)
+    return (whole.cost - left.fit.cost - right.fit.cost) / (2 * left.overdispersion)
+
+
+def _expected(times: np.ndarray, winsorised: np.ndarray, model: Model) -> np.ndarray:
+    """Each row of a segment as its model predicts it from the row before."""
     expected = np.array(model.level_at(times))
-    expected[1:] += model.fit.autocorrelation * (winsorised - expected)[:-1]
     if model.fit.autocorrelation:
+        expected[1:] += model.fit.autocorrelation * (winsorised - expected)[:-1]
         expected[0] = winsorised[0]  # it has no row before, and may be far from the level
-    return outliers.are_outliers(values - expected, model.fit.variance**0.5), expected
+    return expected
+
+
+def _measured(column: _Column, start: int, stop: int, model: Model, strength: float) -> Segment:
+    """Winsorising shrinks levels and spreads, so measure them again with only outliers left out."""
+    rows = slice(*np.searchsorted(column.times, [start, stop]))
+    times = column.times[rows]
+    scaled = column.scaled[rows]
+    expected = _expected(times, column.winsorised[rows], model)
+    is_outlier = outliers.are_outliers(scaled - expected, model.fit.variance**0.5)
+    listed = [
+        Outlier(int(times[row]), float(column.values[rows][row]), model.in_units(expected[row]))
+        for row in np.flatnonzero(is_outlier)
+    ]
+
+    kept = moments_of(times[~is_outlier], scaled[~is_outlier])
+    is_line = model.fit.slope != 0
+    slope = kept.ty / kept.tt if is_line else 0.0
+    freedom = kept.rows - (2 if is_line else 1)
+    variance = max(kept.yy - slope * kept.ty, 0) / max(freedom, 1)
+    return Segment(
+        start=start,
+        stop=stop,
+        rows=len(times),
+        start_level=model.in_units(kept.mean_y + slope * (start - kept.mean_t)),
+        end_level=model.in_units(kept.mean_y + slope * (stop - 1 - kept.mean_t)),
+        slope=column.unit * slope,
+        deviation=column.unit * variance**0.5,
+        autocorrelation=model.fit.autocorrelation,
+        strength=strength,
+        outliers=tuple(listed),
+        model=model,
+    )
