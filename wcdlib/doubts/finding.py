@@ -11,6 +11,7 @@ from wcdlib.support.messages import Message, Option, Position
 from wcdlib.support.text import counted
 
 STREAM = "the stream"
+_LARGEST_WRITTEN_OUT = 1e16  # A larger code is shown as 9.9e+37 is, and not with all its digits.
 _MOST_COLUMNS = 8  # A plant with hundreds of sensors would bury the reader in sentences.
 
 
@@ -32,24 +33,34 @@ def find_doubts(
     earlier
         The last 200 or so training rows. They expose a sensor that is stuck from the start.
     """
+    times = index if holds_times(index) else None
 
     def place(row: int) -> Message:
         position = Position(row) if what == STREAM else f"position {row}"
-        return Message(position) if times is None else Message(f"{times[row]} (", position, ")")
+        if times is None:
+            return Message(position)
+        return Message(f"{times[row]} (", position, ")")
 
-    times = index if holds_times(index) else None
-    found: list[str] = [] if times is None else list(time_doubts(times, what))
-    if len(copies := copied_rows(rows)):
+    found: list[str] = []
+    if times is not None:
+        found += time_doubts(times, what)
+    copies = copied_rows(rows)
+    if len(copies):
         fact = f"In {what}, {len(copies):,} rows are exact copies of the row before, the first at "
         advice = ". Each copy counts as new evidence, so drop them unless they are real readings."
         found.append(Message(fact, place(int(copies[0])), advice, topic="copies"))
-    doubted = {}
+
+    by_column = {}
     for j, name in enumerate(names):
         past = np.empty(0) if earlier is None else present(earlier[:, j])
-        if doubts := list(_column_doubts(f"Column {name!r} of {what}", rows[:, j], past, place)):
-            doubted[name] = doubts
-    found += [doubt for name in list(doubted)[:_MOST_COLUMNS] for doubt in doubted[name]]
-    if others := ", ".join(map(repr, list(doubted)[_MOST_COLUMNS:])):
+        subject = f"Column {name!r} of {what}"
+        if doubts := list(_column_doubts(subject, rows[:, j], past, place)):
+            by_column[name] = doubts
+    doubted = list(by_column)
+    for name in doubted[:_MOST_COLUMNS]:
+        found += by_column[name]
+    if len(doubted) > _MOST_COLUMNS:
+        others = ", ".join(map(repr, doubted[_MOST_COLUMNS:]))
         found.append(Message(f"Doubts like these also apply in {what} to {others}.", topic="more"))
     return found
 
@@ -57,10 +68,13 @@ def find_doubts(
 def _column_doubts(
     subject: str, column: np.ndarray, past: np.ndarray, place: Callable[[int], Message]
 ) -> Iterator[Message]:
-    readings = present(np.ascontiguousarray(column))
-    codes = sentinel_codes(readings) if len(readings) else {}
+    """The codes for a missing value in one column, and its stuck run, if it has any."""
+    readings = present(np.ascontiguousarray(column))  # A compact copy is quicker to scan.
+    if len(readings) == 0:
+        return
+    codes = sentinel_codes(readings)
     for code, count in codes.items():
-        written = int(code) if code.is_integer() and abs(code) < 1e16 else code
+        written = int(code) if code.is_integer() and abs(code) < _LARGEST_WRITTEN_OUT else code
         yield Message(
             f"{subject} holds {written} in {counted(count, 'row')}, far from its other values. "
             "If that is a code for no reading, pass ",
@@ -68,10 +82,16 @@ def _column_doubts(
             " when reading the file, or replace it with NaN.",
             topic="code",
         )
-    if (run := stuck_run(readings, past)) and readings[run.start] not in codes:
+
+    run = stuck_run(readings, past)
+    if run is None:
+        return
+    stuck_value = readings[run.start]
+    if stuck_value not in codes:  # A run of a code has been reported above.
+        rows_with_reading = np.flatnonzero(~np.isnan(column))
         yield Message(
-            f"{subject} stays at exactly {readings[run.start]:.12g} for {len(run):,} rows from ",
-            place(int(np.flatnonzero(~np.isnan(column))[run.start])),
+            f"{subject} stays at exactly {stuck_value:.12g} for {len(run):,} rows from ",
+            place(int(rows_with_reading[run.start])),
             ", though it is noisy elsewhere. The sensor may be stuck.",
             topic="stuck",
         )

@@ -1,20 +1,55 @@
-"""Values that are no readings: codes for a missing value, a stuck sensor and copies."""
+"""Values that are no readings: codes for a missing value, a stuck sensor and copies.
+
+The limits here are rules of thumb. Each keeps a kind of sound data from being doubted.
+"""
 
 import re
 
 import numpy as np
 
-# Runs of nines, the overflow marks of loggers and the limits of 16- and 32-bit integers.
-_CODE = re.compile(r"-?(?:99+(?:\.9+|\.25)?|[67]999|8888+|3276[78]|65535|214748364[78]|4294967295)")
+_THINNED_SIZE = 1000
+
+# Codes for a missing value.
+_KNOWN_CODE = re.compile(
+    r"""
+    -?(?: 99+(?:\.9+|\.25)?                             # nines, and the -999.25 of well logs
+        | [67]999 | 8888+                               # the overflow marks of loggers
+        | 3276[78] | 65535 | 214748364[78] | 4294967295 # the limits of 16- and 32-bit integers
+    )
+    """,
+    re.VERBOSE,
+)
 _HUGE = 1e20  # Instruments and netCDF mark a missing value with 1e20, 9.9e37 and the like.
+_FEWEST_REPEATS_OF_CODE = 3  # For a round number that is no known code.
+_FEWEST_OTHER_READINGS = 5  # Fewer do not show where the real readings lie.
+_NEAREST_LEVELS = 5  # The gap to a code is compared with the span of so many distinct readings.
+_GAP_IN_SPANS = 2
+_GAP_IN_STEPS = 3
+_GAP_IN_STEPS_FOR_ZERO = 10  # Zero is the natural floor of much data, so it must stand further off.
+_SHARE_NOT_ZERO = 0.9  # With fewer readings other than zero, it is a machine that is often off.
+
+# A stuck sensor.
 _SHORTEST_STUCK = 8  # Fewer equal readings than this are not worth a warning.
 _NEIGHBOURS = 200  # Rows on each side of a run that show how the sensor usually behaves.
+_FEWEST_CHANGES = 10  # A sensor that changes less often among those rows is not noisy.
+_SMALL_COUNT = 20  # Whole numbers below this are counts or states, which may well stay put.
+_HOLD_QUANTILE = 0.9  # Of the rows from one change to the next: how long a reading usually lasts.
+_HIGHEST_CHANCE_OF_TIE = 0.75  # A sensor that ties more often is too coarse to judge.
+_EXPECTED_RUNS = 1e-6  # A run is doubted if chance would give fewer such runs in the recording.
+
+# Copied rows.
+_FEWEST_COPIES = 3
+_FEWEST_COPIED_VALUES = 3
+_TIMES_CHANCE = 3  # Copies are doubted if there are so many times more than rounding would give.
+_TIE_SAMPLE_ROWS = 1000
 
 
-def spread_sample(values: np.ndarray) -> np.ndarray:
+def thinned(values: np.ndarray) -> np.ndarray:
     """About a thousand values from all along an array, at a cost that ignores its length."""
-    # An odd stride does not fall into step with the commonest periods.
-    return values[:: len(values) // 1000 | 1]
+    stride = len(values) // _THINNED_SIZE
+    if stride % 2 == 0:
+        stride += 1  # An odd stride does not fall into step with the commonest periods.
+    return values[::stride]
 
 
 def present(values: np.ndarray) -> np.ndarray:
@@ -24,53 +59,70 @@ def present(values: np.ndarray) -> np.ndarray:
 
 
 def sentinel_codes(readings: np.ndarray) -> dict[float, int]:
-    """Count each of the (n,) readings that stands apart, and repeats or looks like a code.
+    """Find the codes for a missing value among the (n,) readings, and count the rows of each.
 
-    Heavy tails and real shifts also give far values, but not the same one again and again.
+    They are peeled off from the lowest value up, and then from the highest down.
     """
     codes: dict[float, int] = {}
-    for outermost in (np.min, np.max):
+    for extreme in (np.min, np.max):
         while True:
-            value = float(outermost(readings))
+            value = float(extreme(readings))
             count = int(np.count_nonzero(readings == value))
-            may_be_code = _looks_like_code(value) or (count >= 3 and _is_round(value))
-            # The sample spares clean data a sort of the whole column.
-            tried = spread_sample(readings), readings
-            if not (may_be_code and all(_stands_apart(value, values) for values in tried)):
+            if not _is_code(value, count, readings):
                 break
             codes[value] = count
             readings = readings[readings != value]
     return codes
 
 
+def _is_code(value: float, count: int, readings: np.ndarray) -> bool:
+    # Heavy tails and real shifts also give far values, but not the same one again and again.
+    is_repeated_round_number = count >= _FEWEST_REPEATS_OF_CODE and _is_round(value)
+    if not (_is_known_code(value) or is_repeated_round_number):
+        return False
+    # Trying a sample first spares clean data a sort of the whole column.
+    return _stands_apart(value, thinned(readings)) and _stands_apart(value, readings)
+
+
+def _seven_digits(value: float) -> str:
+    """The digits that single precision keeps, which give -999.9 back from -999.900024."""
+    return f"{value:.7g}"
+
+
 def _is_round(value: float) -> bool:
     """People and instruments choose codes like -200 or 655.35, and never 1.5777."""
-    return f"{value:.7g}" == f"{round(value, 2):.7g}"
+    return _seven_digits(value) == _seven_digits(round(value, 2))
 
 
-def _looks_like_code(value: float) -> bool:
-    # Seven digits give -999.9 back from its single-precision form.
-    written = f"{value:.0f}" if value.is_integer() else f"{value:.7g}"
-    return abs(value) >= _HUGE or bool(_CODE.fullmatch(written))
+def _is_known_code(value: float) -> bool:
+    written = f"{value:.0f}" if value.is_integer() else _seven_digits(value)
+    return abs(value) >= _HUGE or _KNOWN_CODE.fullmatch(written) is not None
 
 
-def _stands_apart(value: float, values: np.ndarray) -> bool:
-    others = values[values != value]
-    if len(others) < 5:
+def _stands_apart(value: float, readings: np.ndarray) -> bool:
+    """Whether the gap from `value` to the other readings is wide, by two measures of their own."""
+    others = readings[readings != value]
+    if len(others) < _FEWEST_OTHER_READINGS:
         return False
-    if value == 0 and len(others) < 0.9 * len(values):
-        return False  # A machine that is often off.
+    if value == 0 and len(others) < _SHARE_NOT_ZERO * len(readings):
+        return False
     levels = np.unique(others)
-    if len(levels) < 5 and not _looks_like_code(value):
-        return False  # A setting with a few positions.
     distances = np.sort(np.abs(levels - value))
-    gap, span_of_next = distances[0], distances[:5][-1] - distances[0]
+    gap = distances[0]
     steps = np.abs(np.diff(others))
-    usual_step = np.median(steps[steps > 0]) if len(levels) > 1 else 0
-    if len(levels) < 5:
-        usual_step, span_of_next = steps.mean(), 0  # Another code may be among so few levels.
-    # Zero is the natural floor of much data, so it must stand further off.
-    return bool(gap > (10 if value == 0 else 3) * usual_step and gap > 2 * span_of_next)
+
+    if len(levels) >= _NEAREST_LEVELS:
+        usual_step = np.median(steps[steps > 0])
+        # A heavy tail thins out gradually, so its last values lie far from each other too.
+        nearest_span = distances[_NEAREST_LEVELS - 1] - gap
+    elif _is_known_code(value):
+        # Another code may be among so few levels, and would set both the median and the span.
+        usual_step = steps.mean()
+        nearest_span = 0
+    else:
+        return False  # A setting with a few positions.
+    steps_needed = _GAP_IN_STEPS_FOR_ZERO if value == 0 else _GAP_IN_STEPS
+    return bool(gap > steps_needed * usual_step and gap > _GAP_IN_SPANS * nearest_span)
 
 
 def stuck_run(readings: np.ndarray, earlier: np.ndarray) -> range | None:
@@ -78,46 +130,78 @@ def stuck_run(readings: np.ndarray, earlier: np.ndarray) -> range | None:
 
     `earlier` holds readings of the same sensor from before these, and may be empty.
     """
-    same = readings[1:] == readings[:-1]
-    if np.count_nonzero(same) < _SHORTEST_STUCK - 1:
+    is_tie = readings[1:] == readings[:-1]
+    if np.count_nonzero(is_tie) < _SHORTEST_STUCK - 1:
         return None
-    edges = np.flatnonzero(np.r_[True, ~same, True])
-    longest = np.diff(edges).argmax()
-    run = range(edges[longest], edges[longest + 1])
-    held = readings[run.start]
-    if held in (readings.min(), readings.max()) and np.count_nonzero(readings == held) > len(run):
+    run = _longest_run(is_tie)
+    value = readings[run.start]
+    is_extreme = value in (readings.min(), readings.max())
+    if is_extreme and np.count_nonzero(readings == value) > len(run):
         return None  # It comes back to rest there, as rainfall does at 0.
-    before = np.r_[earlier, readings[: run.start][-_NEIGHBOURS:]][-_NEIGHBOURS:]
-    around = np.r_[before, readings[run.stop :][:_NEIGHBOURS]]
-    changes = np.flatnonzero(np.diff(around))
-    are_counts = abs(held) < 20 and (around % 1 == 0).all()
-    if are_counts or len(changes) < 10:
+
+    before = np.concatenate([earlier, readings[: run.start][-_NEIGHBOURS:]])[-_NEIGHBOURS:]
+    after = readings[run.stop :][:_NEIGHBOURS]
+    neighbours = np.concatenate([before, after])
+    are_small_counts = abs(value) < _SMALL_COUNT and (neighbours % 1 == 0).all()
+    changes = np.flatnonzero(np.diff(neighbours))
+    if are_small_counts or len(changes) < _FEWEST_CHANGES:
         return None
-    # A slow analyser holds every value for some rows, so count in its own readings.
-    repeats = len(run) / np.quantile(np.diff(changes), 0.9)
-    tie = max(_chance_of_tie(around), np.mean(around == held))
-    expected_runs = len(readings) * tie ** (repeats - 1)
-    return run if repeats >= _SHORTEST_STUCK and tie < 0.75 and expected_runs < 1e-6 else None
+
+    # A slow analyser holds every value for some rows, so count the run in its own readings.
+    rows_per_reading = np.quantile(np.diff(changes), _HOLD_QUANTILE)
+    equal_readings = len(run) / rows_per_reading
+    chance_of_tie = max(_chance_of_tie(neighbours), np.mean(neighbours == value))
+    if equal_readings < _SHORTEST_STUCK or chance_of_tie >= _HIGHEST_CHANCE_OF_TIE:
+        return None
+    # A run could start at any row, and each of its readings but the first is a tie.
+    expected_runs = len(readings) * chance_of_tie ** (equal_readings - 1)
+    return run if expected_runs < _EXPECTED_RUNS else None
+
+
+def _longest_run(is_tie: np.ndarray) -> range:
+    """The positions of the longest run, given whether each reading equals the next."""
+    bounds = np.flatnonzero(np.r_[True, ~is_tie, True])  # Each run's start, and the last one's end.
+    longest = np.diff(bounds).argmax()
+    return range(bounds[longest], bounds[longest + 1])
 
 
 def _chance_of_tie(values: np.ndarray) -> float:
     """Rounding gives a step of zero no more often than it gives the smallest step up or down."""
     steps = np.abs(np.diff(present(values)))
     steps = steps[steps > 0]
-    return float(np.mean(steps < 1.5 * steps.min())) if len(steps) else 1.0
+    if len(steps) == 0:
+        return 1.0
+    is_smallest = steps < 1.5 * steps.min()  # One unit of the last digit, and not two.
+    return float(np.mean(is_smallest))
 
 
 def copied_rows(rows: np.ndarray) -> np.ndarray:
     """The positions of (n, d) rows that equal the one before, if rounding cannot explain them."""
+    no_copies = np.empty(0, dtype=int)
     if rows.shape[1] < 2:  # In one column, a copy looks like a sensor that holds its value.
-        return np.empty(0, dtype=int)
-    # Few rows are left once the first column has been compared.
-    copies = np.flatnonzero(~(np.abs(np.diff(rows[:, 0])) > 0)) + 1
-    same, missing = rows[copies] == rows[copies - 1], np.isnan(rows[copies])
-    copies = copies[(same | (missing & np.isnan(rows[copies - 1]))).all(axis=1) & same.any(axis=1)]
-    if len(copies) < 3:
-        return copies[:0]
-    ties = [_chance_of_tie(column) for column in rows[:1000].T]
+        return no_copies
+    copies = _equal_to_previous(rows)
+    if len(copies) < _FEWEST_COPIES:
+        return no_copies
+
+    # A whole row ties no more often than its finest column does.
+    chances_of_tie = [_chance_of_tie(column) for column in rows[:_TIE_SAMPLE_ROWS].T]
+    finest = np.argmin(chances_of_tie)
+    if len(copies) <= _TIMES_CHANCE * chances_of_tie[finest] * len(rows):
+        return no_copies
     # A machine at rest repeats its idle row, but copies repeat many different rows.
-    are_varied = len(np.unique(rows[copies, np.argmin(ties)])) >= 3
-    return copies if are_varied and len(copies) > 3 * min(ties) * len(rows) else copies[:0]
+    if len(np.unique(rows[copies, finest])) < _FEWEST_COPIED_VALUES:
+        return no_copies
+    return copies
+
+
+def _equal_to_previous(rows: np.ndarray) -> np.ndarray:
+    """The positions of rows that have the values and the blanks of the last, and some value."""
+    # Few rows are left once the first column has been compared. A NaN does not count as differing.
+    first_differs = np.abs(np.diff(rows[:, 0])) > 0
+    candidates = np.flatnonzero(~first_differs) + 1
+    current = rows[candidates]
+    previous = rows[candidates - 1]
+    is_same = current == previous
+    both_missing = np.isnan(current) & np.isnan(previous)
+    return candidates[(is_same | both_missing).all(axis=1) & is_same.any(axis=1)]

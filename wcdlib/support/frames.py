@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from wcdlib.support.dtypes import is_datetime, is_temporal, is_timedelta
+
 
 def as_pandas(data: Any) -> Any:
     """Convert a polars, pyarrow or xarray object to pandas. Arrays and lists pass through.
@@ -19,6 +21,11 @@ def as_pandas(data: Any) -> Any:
         return _from_xarray(data)
     if library not in ("polars", "pyarrow", "narwhals"):
         return data
+    return _from_narwhals(data, library)
+
+
+def _from_narwhals(data: Any, library: str) -> Any:
+    """narwhals gives the tables of polars and pyarrow one interface."""
     import narwhals  # Only those who bring such a table wait for the import.
 
     if library == "pyarrow" and hasattr(data, "schema"):  # narwhals knows no record batches
@@ -30,53 +37,84 @@ def as_pandas(data: Any) -> Any:
         return _column(table)
     if not isinstance(table, narwhals.DataFrame):
         return data
-    return _indexed_by_time(pd.DataFrame({name: _column(table[name]) for name in table.columns}))
+    columns = {name: _column(table[name]) for name in table.columns}
+    return _indexed_by_time(pd.DataFrame(columns))
 
 
 def _indexed_by_time(frame: pd.DataFrame) -> pd.DataFrame:
-    is_time = [dtype.kind in "Mm" for dtype in frame.dtypes]
+    """The frame without its columns of times. The best of them becomes the index, if none is."""
+    is_time = [is_temporal(dtype) for dtype in frame.dtypes]
     if not any(is_time):
         return frame
     readings = frame.loc[:, [not flag for flag in is_time]]
-    if frame.index.dtype.kind in "Mm":
+    if is_temporal(frame.index.dtype):
         return readings
-    times = [column for _, column in frame.loc[:, is_time].items()]
-    days = [t for t in times if t.dtype.kind == "M" and t.equals(t.dt.normalize())]
-    times += [day + clock for day in days for clock in times if clock.dtype.kind == "m"]
-    # Of several, the one that tells most rows apart: an export date is the same in all.
-    return readings.set_index(max(times, key=lambda t: (t.nunique(), t.dtype.kind == "M")))
+
+    candidates = [column for _, column in frame.loc[:, is_time].items()]
+    # A date and its time of day may stand in two columns.
+    dates = [column for column in candidates if _holds_only_dates(column)]
+    times_of_day = [column for column in candidates if is_timedelta(column.dtype)]
+    for date in dates:
+        candidates += [date + time_of_day for time_of_day in times_of_day]
+    return readings.set_index(max(candidates, key=_merit_as_index))
+
+
+def _holds_only_dates(column: pd.Series) -> bool:
+    return is_datetime(column.dtype) and column.equals(column.dt.normalize())
+
+
+def _merit_as_index(times: pd.Series) -> tuple[int, bool]:
+    """The best tells most rows apart, unlike the date of an export. Timestamps win a tie."""
+    return times.nunique(), is_datetime(times.dtype)
 
 
 def _column(series: Any) -> pd.Series:
     """Go through NumPy, because polars needs pyarrow for its own conversion to pandas."""
-    if zone := getattr(series.dtype, "time_zone", None):
+    if zone := getattr(series.dtype, "time_zone", None):  # NumPy knows no time zones.
         in_utc = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
         return _column(in_utc).dt.tz_localize("UTC").dt.tz_convert(zone)
     column = pd.Series(series.to_numpy(), name=series.name or None)
-    if column.dtype == object and len(column) and isinstance(column.iloc[0], datetime.time):
-        return pd.to_timedelta(column.map(str, na_action="ignore"))
+    holds_objects = column.dtype == object and len(column) > 0
+    if holds_objects and isinstance(column.iloc[0], datetime.time):
+        return pd.to_timedelta(column.map(str, na_action="ignore"))  # The time since midnight.
     return column
 
 
 def _from_xarray(data: Any) -> pd.Series | pd.DataFrame | float:
     data = data.reset_coords(drop=True)
     if not data.sizes:
-        return data.to_pandas()
-    timed = [name for name in data.sizes if data[name].dtype.kind in "Mm" or name == "time"]
-    along = (timed or list(data.sizes))[0]
-    if not hasattr(data, "data_vars"):
-        return _from_array(data, along)
+        return data.to_pandas()  # A single observation.
+    time_dimension = _time_dimension(data)
+    is_dataset = hasattr(data, "data_vars")
+    if not is_dataset:
+        return _from_data_array(data, time_dimension)
+
     columns: dict[str, pd.Series] = {}
     for name, array in data.items():
-        if along in array.dims:  # Others, such as a station's height, are no readings.
-            part = _from_array(array, along)
-            columns.update({str(name): part} if part.ndim == 1 else part.add_prefix(f"{name} "))
+        if time_dimension not in array.dims:
+            continue  # It is no reading, but something like a station's height.
+        converted = _from_data_array(array, time_dimension)
+        if converted.ndim == 1:
+            columns[str(name)] = converted
+        else:
+            columns.update(converted.add_prefix(f"{name} "))
     return pd.DataFrame(columns)
 
 
-def _from_array(array: Any, along: str) -> pd.Series | pd.DataFrame:
-    across = [name for name in array.dims if name != along]
-    if len(across) < 2:
-        return array.transpose(along, ...).to_pandas()
-    wide = array.stack(columns=across).to_pandas()
-    return wide.set_axis([" ".join(map(str, labels)) for labels in wide.columns], axis=1)
+def _time_dimension(data: Any) -> str:
+    """The dimension that holds times or is named so, or else the first."""
+    dimensions = list(data.sizes)
+    for name in dimensions:
+        if is_temporal(data[name].dtype) or name == "time":
+            return name
+    return dimensions[0]
+
+
+def _from_data_array(array: Any, time_dimension: str) -> pd.Series | pd.DataFrame:
+    """One row for each time, and one column for each combination of the other dimensions."""
+    others = [name for name in array.dims if name != time_dimension]
+    if len(others) < 2:
+        return array.transpose(time_dimension, ...).to_pandas()
+    wide = array.stack(columns=others).to_pandas()
+    titles = [" ".join(map(str, labels)) for labels in wide.columns]
+    return wide.set_axis(titles, axis=1)

@@ -10,18 +10,25 @@ class Option:
     """An argument in a piece of advice: `sep=';'` in Python, and `--sep ';'` in a shell."""
 
     name: str
-    value: Any = ...
+    value: Any = ...  # The dots stand for a value that the user must choose.
 
     def __str__(self) -> str:
-        return f"{self.name}={'...' if self.value is ... else repr(self.value)}"
+        shown = "..." if self.value is ... else repr(self.value)
+        return f"{self.name}={shown}"
 
 
 def flag(name: str, value: Any = ...) -> str:
     """An argument as a shell spells it, with its value if one is given."""
     dashed = "--" + name.replace("_", "-")
+    if value is ...:
+        return dashed
     values = value if isinstance(value, list | tuple) else [value]
-    words = [str(v).lower() if isinstance(v, bool) else str(v) for v in values]
-    return dashed if value is ... else f"{dashed} {shlex.quote(','.join(words))}"
+    written = ",".join(map(_shell_word, values))
+    return f"{dashed} {shlex.quote(written)}"
+
+
+def _shell_word(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 @dataclass(frozen=True)
@@ -50,16 +57,22 @@ class Message(str):
 
     def __new__(cls, *parts: object, topic: str = "") -> Self:
         message = super().__new__(cls, "".join(map(str, parts)))
-        message.parts, message.topic = parts, topic
+        message.parts = parts
+        message.topic = topic
         return message
 
 
 def spelled(said: object, flags: bool = False, positions: Any = None) -> Any:
-    """A message, or that of an exception, with flags for options or `positions[row]` for rows."""
+    """A message, or that of an exception, in the terms that its reader knows.
+
+    With `flags`, options are spelled as in a shell. With `positions`, a row of the stream is
+    called `positions[row]`, which is where it stands in its file. Plain text is left as it is.
+    """
     if isinstance(said, BaseException):
         said = said.args[0] if len(said.args) == 1 else str(said)
     if isinstance(said, Message):
-        return Message(*(spelled(part, flags, positions) for part in said.parts), topic=said.topic)
+        parts = [spelled(part, flags, positions) for part in said.parts]
+        return Message(*parts, topic=said.topic)
     if isinstance(said, Option) and flags:
         return flag(said.name, said.value)
     if isinstance(said, Position) and positions is not None:

@@ -1,9 +1,24 @@
 """Read the tables that people really save.
 
-`reading` turns one file into a `table`. `containers` unpacks it, and `delimited` or `workbook`
-splits it into rows of `cells`. `header` and `grid` make columns of those, which `columns` types.
-`recordings` then gives each table its `roles` and its `timeline`, and after `arranging` the rows
-and `matching` the columns across files, splits them by `labels`.
+`reading.read_table` turns one file into a `table.Table`, in these steps:
+
+    containers                  open the file, and unpack it if it is compressed
+    decoding, separators,
+    delimited                   split a text file into rows of cells
+    workbook, parquet           do the same for the other formats
+    shape, header, grid         find the column names, and collect the rows below them
+    columns                     give each column its type, with the help of `decimals`, `units`,
+                                `dates`, `time_zones` and `numeric_dates`
+
+`recordings.read_recordings` goes on from such tables to training data and a stream:
+
+    roles                       tell measurements from times, row numbers and labels
+    timeline, date_parts        find the time of each row
+    long_format, arranging      leave one row for each time, in time order
+    matching                    find the same measurements in every file
+    labels                      split a labelled file into normal rows and scenarios
+
+Throughout, `cells` says what one cell holds, and `names` what a column's name suggests.
 """
 
 from wcdlib.support.writing import write_csv

@@ -1,77 +1,133 @@
-"""Tell what one cell holds: nothing, a number with either decimal mark, a moment, or text."""
+"""Tell what one cell holds: nothing, a number with either decimal mark, a time, or text."""
 
 import re
 import unicodedata
 from functools import lru_cache
+from typing import Literal, TypeVar
 
-from wcdlib.tables.dates import is_moment
+from wcdlib.tables.dates import is_date_or_time
 
-# The row number that an editor shows, and the trimmed cells. A blank line has none.
+# (number, cells), as `enumerate` gives: the row number that an editor shows, and the trimmed cells.
+# A blank line has no cells. It is a plain pair because one is made for each of a million rows.
 Row = tuple[int, list[str]]
+Kind = Literal["missing", "number", "time", "text"]  # "time" covers dates too.
+_T = TypeVar("_T")
+
 SAMPLE_ROWS = 400  # The layout of a file is judged from so many rows.
 
-_SPELLINGS = ("", "NA", "N/A", "N.A.", "NaN", "-NaN", "NaT", "null", "None", "missing")
-_CODES = ("#N/A", "#NV", "<NA>", "\\N")
-_SIGNS = {sign * n for sign in "-\u2013\u2014?.:*" for n in range(1, 6)}
-MISSING = _SIGNS | {
-    case(word) for word in _SPELLINGS + _CODES for case in (str, str.lower, str.upper, str.title)
-}
-
-JOINT = "\0"  # Stands between the cells of a column. Decoding has removed it from the text.
-STORED = "\f"  # Follows a number that a workbook stores as one, to which no decimal mark applies.
+# A column is held as one string until it is parsed. This stands between its cells, and cannot
+# occur inside one, since decoding removes it from the text.
+CELL_BREAK = "\0"
+# This follows a number that a workbook stores as one, to which no decimal mark applies.
+STORED_NUMBER = "\f"
+# This stands in for a workbook's formula that has no result, and ends the message about it.
 UNCOMPUTED = (
     "holds a formula with no stored result. Open the workbook in a spreadsheet program and save "
     "it, so that its formulas are computed."
 )
 
-_FORMS = {
-    mark: re.compile(
-        rf"[-+]?(?:(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:e[-+]?\d+)?|inf(?:inity)?"
-        rf"|[1-9]\d{{0,2}}(?P<gap>[{other} '\u2019])(?:\d{{2,3}}(?P=gap))*\d{{3}}(?:[{mark}]\d*)?)",
-        re.IGNORECASE,
+_LONGEST_NUMBER = 400  # In characters. The largest float, written out, has 309 digits.
+
+
+def _missing_spellings() -> set[str]:
+    words = ["", "NA", "N/A", "N.A.", "NaN", "-NaN", "NaT", "null", "None", "missing"]
+    words += ["#N/A", "#NV", "<NA>", "\\N"]  # From Excel, German Excel, pandas and MySQL.
+    spellings = set()
+    for word in words:
+        spellings |= {word, word.lower(), word.upper(), word.title()}
+    # People and statistical offices fill an empty cell with dashes, dots and the like.
+    for sign in "-\N{EN DASH}\N{EM DASH}?.:*":
+        spellings |= {sign * length for length in range(1, 6)}
+    return spellings
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    return re.compile(
+        rf"""
+        [-+]?
+        (?:
+            (?: \d+[{decimal}]?\d* | [{decimal}]\d+ ) (?:e[-+]?\d+)?    # 12, 1.5, .5 or 1e-3
+          | inf(?:inity)?
+          | [1-9]\d{{0,2}} (?P<thousands>[{thousands} '\u2019])         # 1,234 or 1 234 or 1'234
+            (?: \d{{2,3}}(?P=thousands) )*                              # India writes 12,34,567
+            \d{{3}} (?:[{decimal}]\d*)?
+        )
+        """,
+        re.IGNORECASE | re.VERBOSE,
     )
-    for mark, other in (".,", ",.")
+
+
+MISSING = _missing_spellings()
+_NUMBER = {
+    ".": _number_pattern(decimal=".", thousands=","),
+    ",": _number_pattern(decimal=",", thousands="."),
 }
 
 
 def parse_number(cell: str, mark: str) -> float | None:
     """Return the number in `cell` given the decimal mark, or None if it holds none."""
-    if cell.endswith(STORED):
+    if cell.endswith(STORED_NUMBER):
         return float(cell)
-    if len(cell) > 400:
+    if len(cell) > _LONGEST_NUMBER:
         return None
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u221e", "inf")
+        # This turns full-width digits and no-break spaces into plain ones.
+        cell = unicodedata.normalize("NFKC", cell)
+        cell = cell.replace("\N{MINUS SIGN}", "-").replace("\N{INFINITY}", "inf")
+    # Accounting programs write -2 as (2) or as 2-.
     if cell.startswith("(") and cell.endswith(")"):
         cell = "-" + cell[1:-1]
     elif cell.endswith("-"):
         cell = "-" + cell[:-1]
-    match = _FORMS[mark].fullmatch(cell)
+    match = _NUMBER[mark].fullmatch(cell)
     if match is None:
         return None
-    return float(cell.replace(match["gap"] or " ", "").replace(mark, "."))
+    if match["thousands"]:
+        cell = cell.replace(match["thousands"], "")
+    return float(cell.replace(mark, "."))
 
 
 def is_number(cell: str) -> bool:
-    """Whether `cell` is a number under either convention."""
-    return any(parse_number(cell, mark) is not None for mark in ".,")
+    """Whether `cell` is a number with either decimal mark."""
+    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
 @lru_cache(maxsize=4096)
-def kind_of(cell: str) -> str:
-    """Classify a cell as "missing", "number", "moment" or "text"."""
+def kind_of(cell: str) -> Kind:
     if cell in MISSING:
         return "missing"
-    return "number" if is_number(cell) else "moment" if is_moment(cell) else "text"
+    if is_number(cell):
+        return "number"
+    if is_date_or_time(cell):
+        return "time"
+    return "text"
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number, a date or a time."""
-    return kind_of(cell) in ("number", "moment")
+    return kind_of(cell) in ("number", "time")
+
+
+def has_value(cells: list[str]) -> bool:
+    """Whether any cell of a row holds a number, a date or a time."""
+    return any(map(is_value, cells))
+
+
+def text_cells(cells: list[str]) -> list[str]:
+    """The cells that are neither values nor missing."""
+    return [cell for cell in cells if kind_of(cell) == "text"]
 
 
 def is_comment(cell: str) -> bool:
-    """Whether a row's first cell opens a comment or a code fence, not a cell like #DIV/0!."""
-    return cell.startswith("```") or (
-        cell.startswith(("#", "//")) and cell not in MISSING and not cell.endswith(("!", "?"))
-    )
+    """Whether a row's first cell opens a comment, or the code fence around a pasted table."""
+    if cell.startswith("```"):
+        return True
+    if not cell.startswith(("#", "//")):
+        return False
+    # A spreadsheet's #N/A, #DIV/0! and #NAME? are cells of data.
+    return cell not in MISSING and not cell.endswith(("!", "?"))
+
+
+def later_half(sample: list[_T]) -> list[_T]:
+    """The rows of a sample that show what the data look like, since titles come first."""
+    return sample[len(sample) // 2 :]

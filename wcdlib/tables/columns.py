@@ -2,94 +2,91 @@
 
 import csv
 import io
-import re
-from collections import Counter
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wcdlib.support.dtypes import is_numeric
+from wcdlib.support.messages import Message
 from wcdlib.support.text import advised
 from wcdlib.tables import names, units
-from wcdlib.tables.cells import JOINT, UNCOMPUTED, is_number, parse_number
-from wcdlib.tables.dates import dates_from_numbers, is_moment, parse_moments
+from wcdlib.tables.cells import CELL_BREAK, UNCOMPUTED, is_number, parse_number
+from wcdlib.tables.dates import is_date_or_time, parse_times
+from wcdlib.tables.decimals import DecimalMark, find_decimal_marks
+from wcdlib.tables.numeric_dates import dates_from_numbers
+from wcdlib.tables.roles import MOST_LEVELS
 from wcdlib.tables.table import Flaw, Role, Table
 
 # Only since version 3.1 does pandas round every float correctly without being asked.
-_EXACT = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
-# 1,234 and 1.234 are numbers under both conventions, a factor of 1,000 apart.
-_TWO_READINGS = r"[-+\u2212(]?[1-9]\d{0,2}[%s]\d{3}[-)]?(?=\0)"
-_TELLING = re.compile(rf"\0(?!{_TWO_READINGS % '.,'})([^\0.,]*+[.,][^\0\f]*+)(?=\0)")
-_WORDY = names.LABEL, names.ROW_NUMBER, names.REMARK  # Such columns may mix words and numbers.
+_EXACT_FLOATS = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
+_UNUSED_SEPARATOR = "\x01"  # pandas wants a separator even for one column.
+_FREE_TEXT_NAMES = (names.LABEL, names.ROW_NUMBER, names.REMARK)  # These may mix words and numbers.
+
+# A column's unit is judged from its first cells, as far as they lie within its first characters.
+_UNIT_SAMPLE_CELLS = 200
+_UNIT_SAMPLE_CHARACTERS = 4000
+_TIME_SAMPLE_CELLS = 200  # About so many cells, from all along a column, show if it holds times.
+_LONGEST_TIMESTAMP = 50  # In characters.
+_ROWS_NEAR_HEADER = 3  # A word in one of these may belong to the header.
 
 
 def convert(table: Table, columns: dict[str, Any]) -> None:
-    """Make the table's frame. A column is a Series, or joined text that is let go of when read."""
-    texts = [name for name, column in columns.items() if isinstance(column, str)]
-    factors = {}
-    for name in texts:
-        opening = columns[name].lstrip(JOINT)[:4000].split(JOINT)[:200]
-        unit = units.common_unit([cell for cell in opening if cell not in table.no_value])
-        if unit and not names.is_named(name, *_WORDY, names.MAYBE_LABEL, names.SERIES):
-            columns[name], factors[name] = units.without_unit(columns[name], unit)
+    """Make the table's frame from columns that are each a Series, or cells joined as one string.
+
+    Each string in `columns` is replaced as soon as it is parsed, which frees its memory.
+    """
+    unparsed = [name for name, column in columns.items() if isinstance(column, str)]
+    unit_factors = {}
+    for name in unparsed:
+        if unit := _find_unit(table, name, columns[name]):
+            columns[name], unit_factors[name] = units.without_unit(columns[name], unit)
             table.units[name] = unit
-    if table.sep != ";" and not any("," in columns[name] for name in texts):
-        table.decimal = table.decimal or "."
-    marks = {name: table.decimal or _decimal_mark(columns[name]) for name in texts}
-    seen = set(filter(None, marks.values()))
-    shared_mark = next(iter(seen)) if len(seen) == 1 else None
-    table.decimal = shared_mark or "."
-    # 1.234 is taken at face value unless semicolons or other columns hint at decimal commas.
-    two_readings = _TWO_READINGS % (",." if table.sep == ";" or "," in seen else ",")
-    for name in texts:
-        mark = marks[name] or shared_mark
-        unclear = None if mark else re.search(rf"\0({two_readings})", f"\0{columns[name]}\0")
-        columns[name] = _typed(table, name, columns[name], mark or ".", unclear and unclear[1])
-        if name in factors and name not in table.flaws:
-            columns[name] = columns[name].mask(columns[name].isin(table.codes)) * factors[name]
-    for name in columns if len(columns) > 1 else ():
-        columns[name] = dates_from_numbers(columns[name], name)
+
+    marks = find_decimal_marks(table, {name: columns[name] for name in unparsed})
+    for name in unparsed:
+        column = _parse_column(table, name, columns[name], marks[name])
+        if name in unit_factors and name not in table.flaws:
+            # Once converted to another unit, a code for a missing value would go unrecognised.
+            column = column.mask(column.isin(table.missing_codes)) * unit_factors[name]
+        columns[name] = column
+
+    if len(columns) > 1:  # A file's only column is its measurement, whatever its name.
+        for name in columns:
+            columns[name] = dates_from_numbers(columns[name], name)
     table.frame = pd.DataFrame(columns, copy=False)
-    # A real observation would have its time or label, so an empty row is then a spacer.
-    has_spacers = len(columns) > 1 and any(kind.kind not in "iufb" for kind in table.frame.dtypes)
-    if has_spacers and not (filled := table.frame.notna().any(axis=1)).all():
-        table.keep(np.flatnonzero(filled))
+    _drop_spacer_rows(table)
 
 
-def _decimal_mark(text: str) -> str | None:
-    """The decimal mark that most of a column's telling cells use, if it has any."""
-    if "." not in text and "," not in text:
-        return None
-    telling = [match[1] for match in islice(_TELLING.finditer(f"\0{text}\0"), 500)]
-    votes = Counter(m for cell in telling for m in ".," if parse_number(cell, m) is not None)
-    return max(".,", key=votes.__getitem__) if votes else None
+def _find_unit(table: Table, name: str, text: str) -> str:
+    """The unit that a column's cells carry, or "" for none."""
+    if names.is_named(name, *_FREE_TEXT_NAMES, names.MAYBE_LABEL, names.SERIES):
+        return ""  # Sensor `3A` is not three amperes.
+    opening = text.lstrip(CELL_BREAK)[:_UNIT_SAMPLE_CHARACTERS]
+    cells = opening.split(CELL_BREAK)[:_UNIT_SAMPLE_CELLS]
+    return units.common_unit([cell for cell in cells if cell not in table.missing_words])
 
 
-def _typed(table: Table, name: str, text: str, mark: str, unclear: str | None) -> pd.Series:
-    """Convert one column, or record its flaw and leave it text. `unclear` is a cell like 1,234."""
-    # pandas is far quicker, but knows only booleans and undecorated numbers.
-    is_timed = is_moment(text[:50].partition(JOINT)[0])
-    if not (unclear or is_timed or any(sign in text for sign in "\n\r\x01")):
-        column = pd.read_csv(
-            io.BytesIO(f"{text}\n".replace(JOINT, "\n").encode()),
-            sep="\x01",
-            names=[name],
-            decimal=mark,
-            quoting=csv.QUOTE_NONE,
-            skip_blank_lines=False,
-            na_values=table.no_value,
-            keep_default_na=False,
-            low_memory=False,
-            **_EXACT,
-        )[name]
-        if column.dtype.kind in "if":
+def _drop_spacer_rows(table: Table) -> None:
+    """Beside times or labels, an empty row is a spacer: an observation would have had its time."""
+    dtypes = table.frame.dtypes
+    only_numbers = all(is_numeric(dtype) or dtype.kind == "b" for dtype in dtypes)
+    if len(dtypes) < 2 or only_numbers:
+        return
+    is_filled = table.frame.notna().any(axis=1)
+    if not is_filled.all():
+        table.keep(np.flatnonzero(is_filled))
+
+
+def _parse_column(table: Table, name: str, text: str, decimal: DecimalMark) -> pd.Series:
+    """Convert one column's joined cells, or record its flaw and leave it text."""
+    if not decimal.ambiguous_cell:
+        column = _parse_with_pandas(table, name, text, decimal.mark)
+        if column is not None:
             return column
-        if pd.api.types.infer_dtype(column) == "boolean":
-            return column.astype("boolean")
-    cells = pd.Series(text.split(JOINT), dtype=object, name=name)
-    present = cells[~cells.isin(table.no_value)]
-    result = _parse(table, present, mark, unclear)
+    cells = pd.Series(text.split(CELL_BREAK), dtype=object, name=name)
+    present = cells[~cells.isin(table.missing_words)]
+    result = _parse_cells(table, present, decimal)
     if isinstance(result, Flaw):
         table.flaws[name] = result
         # "None" and "NA" can be real labels, so only empty text is missing.
@@ -97,50 +94,107 @@ def _typed(table: Table, name: str, text: str, mark: str, unclear: str | None) -
     return pd.Series(result, index=present.index).reindex(cells.index)
 
 
-def _parse(table: Table, present: pd.Series, mark: str, unclear: str | None) -> pd.Index | Flaw:
-    """Read the cells that are not missing as moments or as numbers, or say why they are neither."""
-    cells, name = present.to_numpy(), str(present.name)
+def _parse_with_pandas(table: Table, name: str, text: str, mark: str) -> pd.Series | None:
+    """The quick way, which knows only booleans and plain numbers. None for any other column."""
+    first_cell = text[:_LONGEST_TIMESTAMP].partition(CELL_BREAK)[0]
+    if is_date_or_time(first_cell):
+        return None
+    if any(character in text for character in ("\n", "\r", _UNUSED_SEPARATOR)):
+        return None  # pandas would split such a cell.
+    one_cell_a_line = f"{text}\n".replace(CELL_BREAK, "\n").encode()
+    column = pd.read_csv(
+        io.BytesIO(one_cell_a_line),
+        sep=_UNUSED_SEPARATOR,
+        names=[name],
+        decimal=mark,
+        quoting=csv.QUOTE_NONE,
+        skip_blank_lines=False,
+        na_values=table.missing_words,
+        keep_default_na=False,
+        low_memory=False,
+        **_EXACT_FLOATS,
+    )[name]
+    if column.dtype.kind in "if":  # Signed integers or floats.
+        return column
+    if pd.api.types.infer_dtype(column) == "boolean":
+        return column.astype("boolean")
+    return None
+
+
+def _parse_cells(table: Table, present: pd.Series, decimal: DecimalMark) -> pd.Index | Flaw:
+    """Read the cells that are not missing as times or as numbers, or say why they are neither."""
+    name = str(present.name)
+    cells = present.to_numpy()
 
     def place(position: int) -> str:
         return table.place(present.index[position], name)
 
     if UNCOMPUTED in cells:
-        fact = f"{place(list(cells).index(UNCOMPUTED))} {UNCOMPUTED}"
-        return Flaw(fact, Role.MEASUREMENT)
-    sample = cells[:: max(1, len(cells) // 200)]
-    if 2 * sum(map(is_moment, sample)) > len(sample):
+        position = list(cells).index(UNCOMPUTED)
+        return Flaw(f"{place(position)} {UNCOMPUTED}", Role.MEASUREMENT)
+
+    stride = max(1, len(cells) // _TIME_SAMPLE_CELLS)
+    sample = cells[::stride]
+    if sum(map(is_date_or_time, sample)) > len(sample) / 2:
         try:
-            return parse_moments(cells, table.dayfirst, place)
+            return parse_times(cells, table.dayfirst, place)
         except ValueError as error:
             return Flaw(error.args[0], Role.TIME)
+
+    # Each distinct cell is parsed once. One that is no number becomes NaN.
     codes, distinct = pd.factorize(cells)
-    values = np.array([parse_number(cell, mark) for cell in distinct], float)[codes]
+    values = np.array([parse_number(cell, decimal.mark) for cell in distinct], float)[codes]
     failed = np.isnan(values)
-    if not unclear and not failed.any():
+    if decimal.ambiguous_cell:
+        position = list(cells).index(decimal.ambiguous_cell)
+        message = advised(
+            f"{place(position)}: {cells[position]!r} could have a decimal mark or a thousands "
+            "separator.",
+            "Pass {decimal:','} or {decimal:'.'} to say which mark is the decimal one.",
+        )
+    elif failed.any():
+        position = int(failed.argmax())
+        message = _not_a_number(
+            cells[position],
+            place=place(position),
+            unit=table.units.get(name),
+            mark=decimal.mark,
+            near_header=position < _ROWS_NEAR_HEADER,
+        )
+    else:
         return pd.Index(values)
-    at = list(cells).index(unclear) if unclear else int(failed.argmax())
-    fault = f"is not a number in {table.units[name]}" if name in table.units else "is not a number"
-    advice = "Correct or empty the cell, or pass {missing} if it means no reading"
-    if unclear:
-        fault = "could have a decimal mark or a thousands separator"
-        advice = "Pass {decimal:','} or {decimal:'.'} to say which mark is the decimal one"
-    elif is_number(cells[at]):
-        advice = f"The decimal mark is taken to be {mark!r}: pass {{decimal}} or correct the cell"
-    elif at < 3:
-        advice += ", or {header} with the number of the row that names the columns"
-    message = advised(f"{place(at)}: {cells[at]!r} {fault}.", f"{advice}.", missing=cells[at])
     is_text = failed.mean() > 0.5 or _may_mix_words_and_numbers(name, present)
     return Flaw(message, Role.TEXT if is_text else Role.MEASUREMENT)
 
 
+def _not_a_number(
+    cell: str, *, place: str, unit: str | None, mark: str, near_header: bool
+) -> Message:
+    """The message for a bad cell, with the remedy that is likeliest to help."""
+    fault = f"is not a number in {unit}" if unit else "is not a number"
+    if is_number(cell):  # It would be one with the other mark.
+        advice = f"The decimal mark is taken to be {mark!r}: pass {{decimal}} or correct the cell"
+    else:
+        advice = "Correct or empty the cell, or pass {missing} if it means no reading"
+        if near_header:
+            advice += ", or {header} with the number of the row that names the columns"
+    return advised(f"{place}: {cell!r} {fault}.", f"{advice}.", missing=cell)
+
+
 def _may_mix_words_and_numbers(name: str, cells: pd.Series) -> bool:
-    if names.is_named(name, *_WORDY):
+    """Whether a column that is mostly numbers holds labels, and not readings with a bad cell."""
+    if names.is_named(name, *_FREE_TEXT_NAMES):
         return True
     counts = cells.value_counts()
-    if len(counts) > 20 or names.is_named(name, names.MAYBE_LABEL):
-        return len(counts) <= 20
-    # Stages are whole numbers and words that each last a while, unlike counts with a bad cell.
-    words = counts[[not is_number(cell) for cell in counts.index]]
-    are_whole = all(cell.isdecimal() for cell in counts.index.difference(words.index))
-    changes = (cells != cells.shift()).sum() - 1
-    return bool(are_whole and words.sum() > len(words) and changes < len(cells) / 4)
+    if len(counts) > MOST_LEVELS:
+        return False
+    if names.is_named(name, names.MAYBE_LABEL):
+        return True
+    # The stages of a process, such as 1, 2, `rinse` and 3, are whole and each last a while.
+    word_counts = counts[[not is_number(cell) for cell in counts.index]]
+    numbers = counts.index.difference(word_counts.index)
+    numbers_are_whole = all(cell.isdecimal() for cell in numbers)
+    a_word_repeats = (word_counts > 1).any()
+    changes = (cells != cells.shift()).sum() - 1  # The first row is no change.
+    changes_seldom = changes < len(cells) / 4
+    return bool(numbers_are_whole and a_word_repeats and changes_seldom)

@@ -1,4 +1,4 @@
-"""Find the separator of a text file and split it into rows."""
+"""Split a text file into rows."""
 
 import csv
 import re
@@ -6,144 +6,81 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice, tee
 from pathlib import Path
-from statistics import mean, mode
+from statistics import mode
 
-from wcdlib.support.text import advised, refusal
-from wcdlib.tables.cells import SAMPLE_ROWS, Row, is_comment, is_value, kind_of, parse_number
+from wcdlib.support.text import advised
+from wcdlib.tables.cells import SAMPLE_ROWS, Row, is_comment, later_half
 from wcdlib.tables.containers import check_size
 from wcdlib.tables.decoding import decode_lines, find_encoding
-from wcdlib.tables.names import DETAIL
+from wcdlib.tables.separators import NO_SEPARATOR, find_separator, split_line
 from wcdlib.tables.table import Table
-from wcdlib.tables.units import common_unit, split_unit
 
-_END = "\uffff"  # Not a character, so no line ends with it.
-_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
-# A date and the time after it make one field, and so do the two words that head them.
-_WORD = re.compile(
-    r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ +\d+:[^ \t]+(?: [ap]m\b)?|\bdate +time\b|[^ \t]+)',
-    re.IGNORECASE,
-)
+_END_OF_FILE = "\uffff"  # Not a character, so no line ends with it.
+# Exports for Excel name their separator in a first line such as `sep=;`.
+_SEP_DECLARATION = re.compile(r'"?sep=(?P<sep>.)"?[,;\t ]*\n', re.IGNORECASE)
+_WIDE_GAP = re.compile(r"\s{2,}|\t")
 
 
 def split_text(table: Table, data: bytes) -> Iterator[Row]:
     """The rows of a text file. The table's `sep` becomes " " for blanks, or None for one column."""
-    path, encoding = table.path, find_encoding(data, table.encoding)
+    path = table.path
+    encoding = find_encoding(data, table.encoding)
     if not table.encoding and not encoding.startswith("utf"):
         fact = f"{path.name} does not say how its letters are encoded, and was read as {encoding}."
         table.notes.append(advised(fact, "Pass {encoding} if its names look wrong."))
+    table.encoding = encoding
+    table.sheet = None
+
     lines = decode_lines(path, data, encoding)
-    if declaration := _DECLARATION.match(first := next(lines, "")):
-        table.sep, first = table.sep or declaration[1], "\n"
-    ahead, lines = tee(chain([first], lines))
-    telling = (line for line in ahead if line.strip() and not is_comment(line.strip()))
-    sample = [line.strip(" \n") for line in islice(telling, SAMPLE_ROWS)]
-    sep = table.sep or _detect(path, sample, table.decimal)
-    table.encoding, table.sep, table.sheet = encoding, sep, None
-    width = mode(len(_split(line, sep)) for line in _data_lines(sample) or [""])
-    check_size(path, cells=width * (data.count(b"\n") or data.count(b"\r")))
-    return _blank_separated(lines, width) if sep == " " else _delimited(path, lines, sep)
+    first_line = next(lines, "")
+    if declaration := _SEP_DECLARATION.match(first_line):
+        table.sep = table.sep or declaration["sep"]
+        first_line = "\n"  # A blank line in its place keeps the row numbers right.
+    preview, lines = tee(chain([first_line], lines))
+    sample = _sample(preview)
+    table.sep = table.sep or find_separator(path, sample, table.decimal)
+
+    data_lines = later_half(sample) or [""]
+    width = mode(len(split_line(line, table.sep)) for line in data_lines)
+    line_count = data.count(b"\n") or data.count(b"\r")
+    check_size(path, cells=width * line_count)
+    if table.sep == " ":
+        return _blank_separated_rows(lines, width)
+    return _delimited_rows(path, lines, table.sep)
 
 
-def _data_lines(sample: list[str]) -> list[str]:
-    """Titles come first, so the later lines show the shape of the data."""
-    return sample[len(sample) // 2 :]
+def _sample(lines: Iterator[str]) -> list[str]:
+    """The first lines that are neither blank nor comments."""
+    filled = (line for line in lines if line.strip() and not is_comment(line.strip()))
+    return [line.strip(" \n") for line in islice(filled, SAMPLE_ROWS)]
 
 
-def _split(line: str, sep: str | None) -> list[str]:
-    if sep == " ":
-        return [quoted or bare for quoted, bare in _WORD.findall(line)]
-    cells = next(csv.reader([line[:100_000]], delimiter=sep or "\0", skipinitialspace=True))
-    return [cell.strip() for cell in cells]
-
-
-def _detect(path: Path, sample: list[str], decimal: str | None) -> str | None:
-    data = _data_lines(sample)
-
-    def splits(sep: str) -> bool:
-        return 2 * sum(len(_split(line, sep)) > 1 for line in data) >= max(len(data), 1)
-
-    def share_of_values(sep: str | None) -> float:
-        cells = [cell for line in data for cell in _split(line, sep)]
-        return mean(is_value(split_unit(cell)[0] if sep else cell) for cell in cells)
-
-    # `1,5 kg` is one cell, unless a header shows two columns, as it does above `1.5 ok`.
-    if unit := common_unit(data):
-        two_names = r",\S" if DETAIL.fullmatch(unit) else r",\S|^\S+ +\w+$"
-        if split_unit(sample[0])[1] or not re.search(two_names, sample[0]):
-            return None
-    # Ties go to the earlier one: commas and blanks also occur inside fields.
-    candidates = [sep for sep in "\t;|, " if splits(sep)]
-    if not candidates:
-        return None
-    candidates = [sep for sep in candidates if share_of_values(sep)] or candidates
-    sep = candidates[0]
-    if sep == "\t" and all("\t" not in line.strip() for line in data) and len(candidates) > 1:
-        sep = candidates[1]
-    if sep == "," and " " in candidates and not all(", " in line for line in data):
-        sep = max(", ", key=share_of_values)
-    if sep == " " and not share_of_values(sep):
-        return None
-    if sep in ", " and share_of_values(None) > 0.5:
-        return None if _is_one_column(path, sample, sep, decimal) else sep
-    return sep
-
-
-def _is_one_column(path: Path, sample: list[str], sep: str, decimal: str | None) -> bool:
-    """Decide about lines like `1,5` or `1 234`, which are one value or two."""
-    start = next((i for i, x in enumerate(sample) if is_value(x) or _all_values(x, sep)), 0)
-    body = [line for line in sample[start:] if kind_of(line) != "missing"]
-    if any(_all_values(line, sep) and not is_value(line) for line in body):
-        return False
-    widths = [len(_split(line, sep)) for line in body]
-    numbers = [line for line in body if kind_of(line) == "number"]
-    above = (line for line in reversed(sample[:start]) if not is_value(_split(line, sep)[-1]))
-    heading = next(above, "")
-    one_name = len(_split(heading, sep)) == 1
-    if one_name or not numbers:
-        return one_name or sep == " "
-    # The last line may be cut short, so it is no evidence.
-    uneven = len(set(widths[:-1])) > 1
-    # `Temperature, C` may be one name, so it settles nothing.
-    if heading and (sep == " " or ", " not in heading):
-        return uneven and sep == " "
-    if uneven or sep == " " or max(widths) > 2:
-        return uneven
-    if decimal:
-        return all(parse_number(line, decimal) is not None for line in numbers)
-    if any(re.search(r",0\d|^-0,", line) for line in numbers):
-        return True
-    raise refusal(
-        f"{path}: {numbers[0]!r} could be one number or two columns.",
-        "Pass {sep:','} for two columns, or {decimal:','} or {decimal:'.'} for one.",
-    )
-
-
-def _all_values(line: str, sep: str) -> bool:
-    return all(map(is_value, _split(line, sep)))
-
-
-def _delimited(path: Path, lines: Iterator[str], sep: str | None) -> Iterator[Row]:
-    # A quoted field may run over several lines, and one that is never closed reaches the end.
-    reader = csv.reader(chain(lines, [_END]), delimiter=sep or "\0", skipinitialspace=True)
+def _delimited_rows(path: Path, lines: Iterator[str], sep: str | None) -> Iterator[Row]:
+    # A quoted field may run over several lines. One that is never closed swallows the end marker,
+    # or grows until the csv module gives up.
+    marked_lines = chain(lines, [_END_OF_FILE])
+    reader = csv.reader(marked_lines, delimiter=sep or NO_SEPARATOR, skipinitialspace=True)
     number = 1
     with suppress(csv.Error):
         for cells in reader:
-            if cells == [_END]:
+            if cells == [_END_OF_FILE]:
                 return
-            if cells and cells[-1].endswith(_END):
+            if cells and cells[-1].endswith(_END_OF_FILE):
                 break
             yield number, list(map(str.strip, cells))
             number = reader.line_num + 1
     raise ValueError(f"{path}, row {number}: a field never ends. Close or remove its quotes.")
 
 
-def _blank_separated(lines: Iterator[str], width: int) -> Iterator[Row]:
+def _blank_separated_rows(lines: Iterator[str], width: int) -> Iterator[Row]:
     for number, line in enumerate(lines, start=1):
+        # str.split is quick, but would break up quoted fields, timestamps and `Date Time`.
         cells = line.split()
         if len(cells) != width or '"' in line or ":" in line or line[0].isalpha():
-            cells = _split(line.strip(), " ")
+            cells = split_line(line.strip(), " ")
         if len(cells) > width:
             # In aligned columns, a single space belongs to a name or a label.
-            aligned = re.split(r"\s{2,}|\t", line.strip())
-            cells = aligned if len(aligned) == width else cells
+            aligned = _WIDE_GAP.split(line.strip())
+            if len(aligned) == width:
+                cells = aligned
         yield number, cells

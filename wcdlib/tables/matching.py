@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from wcdlib.support.dtypes import is_temporal
 from wcdlib.support.messages import Message
 from wcdlib.support.text import counted, find_name, listed, refusal
 from wcdlib.tables import names
@@ -14,7 +15,7 @@ from wcdlib.tables.units import factor
 
 # Earlier releases differenced a lone running total, and saved detectors know it by this ending.
 PER_ROW = " (rise per row)"
-Match = dict[str, str]  # From the common name of each column to its name in one file.
+Match = dict[str, str]  # From the common name of each column to its own name in one file.
 
 
 def match_all(tables: list[Table], columns: Sequence[str] | None) -> dict[Table, Match]:
@@ -26,95 +27,167 @@ def match_all(tables: list[Table], columns: Sequence[str] | None) -> dict[Table,
     else:
         chosen = [reference.require(name, "columns") for name in columns]
     if not chosen:
-        fact = f"{reference.path} has no measurements among {listed(reference.roles)}."
-        for name in reference.having(Role.TEXT)[:1]:
-            fact = Message(fact, " ", reference.flaws[name].message)
-        raise refusal(fact, "Use {columns} to name the measurements.")
+        raise _no_measurements(reference)
+    chosen_matches = {}
     for table, match in matches.items():
-        _require(table, chosen, match, f"{reference.path} has", "name the shared ones")
-    return {table: {name: matches[table][name] for name in chosen} for table in tables}
+        _require(table, chosen, match, owner=f"{reference.path} has", remedy="name the shared ones")
+        chosen_matches[table] = {name: match[name] for name in chosen}
+    return chosen_matches
+
+
+def _no_measurements(table: Table) -> ValueError:
+    fact = f"{table.path} has no measurements among {listed(table.roles)}."
+    if texts := table.having(Role.TEXT):  # It may be meant as numbers, so say why it is not.
+        fact = Message(fact, " ", table.flaws[texts[0]].message)
+    return refusal(fact, "Use {columns} to name the measurements.")
 
 
 def _match_columns(reference: Table, table: Table) -> Match:
-    """Match all of the reference's columns that can be: by name, or else by position."""
+    """Match all of the reference's columns that can be."""
     if reference.header and table.header:
-        pairs = {name: find_name(name, table.roles) for name in reference.roles}
+        return _match_by_name(reference, table)
+    return _match_by_position(reference, table)
+
+
+def _match_by_name(reference: Table, table: Table) -> Match:
+    match = {}
+    for name in reference.roles:
+        own = find_name(name, table.roles)
         # With both `t` and `T` in the reference, a lone `T` belongs to `T` alone.
-        return {a: b for a, b in pairs.items() if b and (a == b or b not in reference.roles)}
-    wanted, offered = reference.having(Role.MEASUREMENT), table.having(Role.MEASUREMENT)
-    same_width = len(reference.roles) == len(table.roles)
-    by_position = dict(zip(reference.roles, table.roles, strict=False))
-    by_role = dict(zip(wanted, offered, strict=False))
-    if len(wanted) == len(offered) and not (same_width and by_role.items() <= by_position.items()):
-        return by_role
-    if same_width:
-        return by_position
+        belongs_to_another = own != name and own in reference.roles
+        if own and not belongs_to_another:
+            match[name] = own
+    return match
+
+
+def _match_by_position(reference: Table, table: Table) -> Match:
+    """Pair the measurements in order, since only one file may have times. Or pair all columns."""
+    wanted = reference.having(Role.MEASUREMENT)
+    offered = table.having(Role.MEASUREMENT)
+    all_columns = None
+    if len(reference.roles) == len(table.roles):
+        all_columns = dict(zip(reference.roles, table.roles, strict=True))
+
+    if len(wanted) == len(offered):
+        measured = dict(zip(wanted, offered, strict=True))
+        # If both ways agree, the fuller one lets `columns` name any column.
+        if all_columns is not None and measured.items() <= all_columns.items():
+            return all_columns
+        return measured
+    if all_columns is not None:
+        return all_columns
     raise ValueError(
         f"{table.path} has {len(offered)} measurement columns and {reference.path} has "
         f"{len(wanted)}, so they cannot be matched by position. Give both files a header."
     )
 
 
-def _require(table: Table, wanted: list[str], match: Match, owner: str, way_out: str) -> None:
-    if absent := listed(name for name in wanted if not match.get(name)):
-        fact = f"{table.path} has no column {absent}, which {owner}. It has {listed(table.roles)}."
-        raise refusal(fact, f"Rename them to match, or use {{columns}} to {way_out}.")
+def _require(table: Table, wanted: list[str], match: Match, *, owner: str, remedy: str) -> None:
+    """Refuse a file that lacks a wanted column. `owner` and `remedy` are parts of the message."""
+    absent = [name for name in wanted if name not in match]
+    if absent:
+        fact = f"{table.path} has no column {listed(absent)}, which {owner}."
+        raise refusal(
+            f"{fact} It has {listed(table.roles)}.",
+            f"Rename them to match, or use {{columns}} to {remedy}.",
+        )
 
 
 def _is_measured(name: str, matches: dict[Table, Match]) -> bool:
-    """A short file can rise by chance, so one file that shows a measurement outweighs it."""
-    found = [(table, match[name]) for table, match in matches.items() if name in match]
-    if len(found) < len(matches):
-        found = found[:1]
-    roles = [table.roles[own] for table, own in found]
+    """Whether a column of the reference, the first table in `matches`, is a measurement.
+
+    A short file can rise by chance, so one file that shows a measurement outweighs the others.
+    """
+    own_names = {table: match[name] for table, match in matches.items() if name in match}
+    if len(own_names) < len(matches):
+        # Some file lacks the column, so only the first that has it gets a say.
+        own_names = dict(list(own_names.items())[:1])
+    roles = {table: table.roles[own] for table, own in own_names.items()}
+
     # A column of stages may hold only their numbers in one file, and words in another.
-    if Role.TEXT in roles and all(
-        has_few_levels(table.frame[own].dropna().to_numpy(float))
-        for table, own in found
-        if table.roles[own] is Role.MEASUREMENT and own not in table.flaws
-    ):
-        return False
+    if Role.TEXT in roles.values():
+        numeric_columns = [
+            table.frame[own].dropna().to_numpy(float)
+            for table, own in own_names.items()
+            if roles[table] is Role.MEASUREMENT and own not in table.flaws
+        ]
+        if all(map(has_few_levels, numeric_columns)):
+            return False
+
     # A file without names knows nothing against a name such as `id` or `label`.
-    if named := [table.roles[own] for table, own in found if table.header]:
-        return Role.MEASUREMENT in named
-    return Role.MEASUREMENT in roles and Role.LABEL not in roles
+    roles_under_names = [role for table, role in roles.items() if table.header]
+    if roles_under_names:
+        return Role.MEASUREMENT in roles_under_names
+    return Role.MEASUREMENT in roles.values() and Role.LABEL not in roles.values()
 
 
-def match_fitted(live: Table, fitted: Sequence[str] | int, columns: Sequence[str] | None) -> Match:
+def match_fitted(
+    stream: Table, fitted: Sequence[str] | int, columns: Sequence[str] | None
+) -> Match:
     """Match the names, or the number of columns, that a detector was fitted with."""
-    wanted = [] if isinstance(fitted, int) else [str(name) for name in fitted]
-    by_name = live.header and not all(names.is_named(name, names.UNNAMED) for name in wanted)
-    offered = list(live.roles if by_name and columns is None else match_all([live], columns)[live])
-    match = {name: find_name(name.removesuffix(PER_ROW), offered) or "" for name in wanted}
-    if by_name and columns is None:
-        _require(live, wanted, match, "the detector watches", "list them in the detector's order")
+    if isinstance(fitted, int):
+        offered = _offered_columns(stream, columns, count=fitted)
+        return {name: name for name in offered}
+
+    wanted = [str(name) for name in fitted]
+    fitted_with_names = not all(names.is_named(name, names.UNNAMED) for name in wanted)
+    both_have_names = bool(stream.header) and fitted_with_names
+    if both_have_names and columns is None:
+        match = _find_fitted_names(wanted, among=list(stream.roles))
+        remedy = "list them in the detector's order"
+        _require(stream, wanted, match, owner="the detector watches", remedy=remedy)
         return match
-    count = fitted if isinstance(fitted, int) else len(wanted)
+
+    offered = _offered_columns(stream, columns, count=len(wanted))
+    match = _find_fitted_names(wanted, among=offered)
+    if both_have_names and all(name in match for name in wanted):
+        return match
+    return dict(zip(wanted, offered, strict=True))
+
+
+def _offered_columns(stream: Table, columns: Sequence[str] | None, count: int) -> list[str]:
+    """The stream's measurements, of which there must be `count`."""
+    offered = list(match_all([stream], columns)[stream])
     if len(offered) != count:
-        fact = f"The detector watches {counted(count, 'column')}, but {live.path} has"
+        fact = f"The detector watches {counted(count, 'column')}, but {stream.path} has"
         raise refusal(f"{fact} {len(offered)}: {listed(offered)}.", "Use {columns} to choose.")
-    in_order = dict(zip(wanted or offered, offered, strict=True))
-    return match if by_name and all(match.values()) else in_order
+    return offered
 
 
-def measurements(table: Table, match: Match, units: dict[str, str], is_live: bool) -> pd.DataFrame:
-    """The matched columns as floats, indexed by time. In the stream, one may be blank.
+def _find_fitted_names(wanted: list[str], among: list[str]) -> Match:
+    match = {}
+    for name in wanted:
+        if own := find_name(name.removesuffix(PER_ROW), among):
+            match[name] = own
+    return match
+
+
+def measurements(
+    table: Table, match: Match, units: dict[str, str], may_be_blank: bool
+) -> pd.DataFrame:
+    """The matched columns as floats, indexed by time.
 
     `units` gathers the first unit that any file gives for each name. Others are converted to it.
+    A column with no value at all is refused, unless it `may_be_blank`.
     """
     result = {}
     for name, own in match.items():
-        column, where = table.without_codes(own), f"{table.path}: column {own!r}"
         if own in table.flaws:
             raise ValueError(table.flaws[own].message)
-        if column.dtype.kind in "Mm" or (column.isna().all() and not is_live):
+        where = f"{table.path}: column {own!r}"
+        column = table.without_codes(own)
+        if is_temporal(column.dtype) or (column.isna().all() and not may_be_blank):
             raise refusal(f"{where} holds no numbers.", "Use {columns} to leave it out.")
         values = column.to_numpy(float, na_value=np.nan)
         table.refuse(own, np.isinf(values), "the value is infinite. Correct or empty the cell.")
+
         if unit := table.units.get(own):
-            if np.isnan(scale := factor(unit, units.setdefault(name, unit))):
-                raise ValueError(f"{where} is in {unit}, but was in {units[name]}. Convert it.")
+            first_unit = units.setdefault(name, unit)
+            scale = factor(unit, first_unit)
+            if np.isnan(scale):
+                raise ValueError(f"{where} is in {unit}, but was in {first_unit}. Convert it.")
             values = values * scale
-        is_total = name.endswith(PER_ROW) and not own.endswith(PER_ROW)
-        result[name] = np.diff(values, prepend=np.nan) if is_total else values
+        if name.endswith(PER_ROW) and not own.endswith(PER_ROW):
+            values = np.diff(values, prepend=np.nan)
+        result[name] = values
     return pd.DataFrame(result, index=table.times, copy=False)

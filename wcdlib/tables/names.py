@@ -1,4 +1,7 @@
-"""Know the column names that conventionally hold no measurement."""
+"""Know the column names that conventionally hold no measurement.
+
+The patterns match a whole name in the form that `words` gives it: lower case, with single spaces.
+"""
 
 import re
 import unicodedata
@@ -7,72 +10,119 @@ import pandas as pd
 
 from wcdlib.support.text import name_key
 
-_UNIT = r"(?: (?:s|sec|secs|seconds|ms|us|ns|min|h|utc|gmt|local|unix|epoch|iso))*"
-TIME = re.compile(
-    r"(?:time|date|date ?time|(?:\w+ )?time ?stamp|epoch|unix ?time|utc|zeit|uhrzeit|datum"
-    r"|fecha|hora|heure|year|month|week|weekday|day|hour|minute"
-    rf"|时间|時間|日期|日時|日付|時刻|시간|시각|일시|날짜){_UNIT}"
+
+def _any_of(*alternatives: str, then: str = "", flags: int = 0) -> re.Pattern[str]:
+    return re.compile(f"(?:{'|'.join(alternatives)}){then}", flags)
+
+
+# What may follow a time's name, as in `time_s` or `timestamp_utc`.
+_TIME_SUFFIXES = r"(?: (?:s|sec|secs|seconds|ms|us|ns|min|h|utc|gmt|local|unix|epoch|iso))*"
+
+TIME = _any_of(
+    r"time|date|date ?time|(?:\w+ )?time ?stamp|epoch|unix ?time|utc",
+    r"year|month|week|weekday|day|hour|minute",
+    r"zeit|uhrzeit|datum|fecha|hora|heure",  # German, Spanish and French
+    r"时间|時間|日期|日時|日付|時刻|시간|시각|일시|날짜",  # Chinese, Japanese and Korean
+    then=_TIME_SUFFIXES,
 )
-DATE = re.compile(
-    r"(?:.* )?(?:date|date ?time|datum|fecha)(?:,? .*)?|yyyymmdd\w*|日期|日時|日付|일시|날짜"
+DATE = _any_of(
+    r"(?:.* )?(?:date|date ?time|datum|fecha)(?:,? .*)?",  # anywhere, as in `sample date, local`
+    r"yyyymmdd\w*",
+    r"日期|日時|日付|일시|날짜",
 )
-STAMP = re.compile(r"(?:\w+ )?time ?stamp|ts")
+TIMESTAMP = _any_of(r"(?:\w+ )?time ?stamp", "ts")
 # These also name durations, so they count as time only when the values keep rising.
-MAYBE_TIME = re.compile(
-    rf"(?:t|ts|secs?|seconds?|ms|millis|minutes|hours|days|elapsed|clock|.* time|.* at){_UNIT}"
+MAYBE_TIME = _any_of(
+    r"t|ts|secs?|seconds?|ms|millis|minutes|hours|days|elapsed|clock",
+    r".* time|.* at",  # `start_time` and `created_at`, but `response_time` too
+    then=_TIME_SUFFIXES,
 )
-ROW_NUMBER = re.compile(
-    r"#|(?:.* )?id|stn|idx|index|row|table|level \d"
-    r"|(?:row|sample|line|record) (?:number|num|no|nr|index)"
-    r"|(?:site|station|serial|batch|lot|device|sensor|scan|sequence) (?:number|num|no|nr|code)"
+
+ROW_NUMBER = _any_of(
+    r"#|(?:.* )?id|idx|index|row",
+    r"stn",  # a weather station's number
+    r"table",  # InfluxDB numbers its series so
+    r"level \d",  # pandas names the levels of an index so
+    r"(?:row|sample|line|record) (?:number|num|no|nr|index)",
+    r"(?:site|station|serial|batch|lot|device|sensor|scan|sequence) (?:number|num|no|nr|code)",
 )
+# These also name measurements, so they count as row numbers only when the values keep rising.
+MAYBE_ROW_NUMBER = _any_of("i|k|n|no|nr|obs|observation|sample|step|frame|seq|tick|line|record")
+# These are measurements even if they count up by 1, as row numbers do.
 COUNTER = re.compile(r"(?:.* )?(?:totals?|count|counter)(?: .*)?")
-MAYBE_ROW_NUMBER = re.compile(r"i|k|n|no|nr|obs|observation|sample|step|frame|seq|tick|line|record")
-LABEL = re.compile(r"(?:.* )?labels?|class|scenario|(?:is )?(?:anomaly|change ?point)|ground truth")
-# These also name measurements, so they count as labels only when they take few whole values.
-MAYBE_LABEL = re.compile(
-    r"(?:is )?(?:fault|faulty|change|changed|outlier|attack)|target|state|status|condition"
-    r"|regime|phase|group|category|activity|type|mode|subject"
+
+LABEL = _any_of(
+    r"(?:.* )?labels?|class|scenario|ground truth",
+    r"(?:is )?(?:anomaly|change ?point)",
 )
-SERIES = re.compile(
+# These also name measurements, so they count as labels only when they take few whole values.
+MAYBE_LABEL = _any_of(
+    r"(?:is )?(?:fault|faulty|change|changed|outlier|attack)",
+    r"target|state|status|condition|regime|phase|group|category|activity|type|mode|subject",
+)
+
+# In long format, the column that says which series a row belongs to.
+SERIES = _any_of(
     r"(?:sensor|tags?|channel|variable|parameter|series|metric|signal|station|site|device|symbol"
-    r"|host|instance|field|topic|entity)(?: ?(?:id|name|code|no))?|name"
+    r"|host|instance|field|topic|entity)(?: ?(?:id|name|code|no))?",
+    r"name",
 )
 REMARK = re.compile(r"(?:comment|note|remark|description|annotation|marker)s?")
-UNNAMED = re.compile(r"(?:column|unnamed:) \d+")
-# What stands under a name: a unit, a date's pattern, a statistic, a type or a field's format.
-DETAIL = re.compile(
-    r"[(\[].*[)\]]|[^\s#]{0,6}[°%µμ/²³℃]\S{0,8}|units?|deg\w*(?: [cf])?|[ymdhs: ./-]{5,}"
-    r"|[kmunchdg]?(?:s|m|g|l|v|a|w|wh|hz|pa|bar|n)|[cfkh]|sec|min|rpm|ppm|psi|db|rad|pcs|utc|ft"
-    r"|(?:second|met(?:er|re)|volt|lit(?:er|re)|kelvin)s?|celsius|percent|yr|mo|dy|hr"
-    r"|[kmgt]i?b|avg|smp|max|tot|std|(?:float|int)\d*|double|string|\d+[a-z]",
-    re.IGNORECASE,
+UNNAMED = re.compile(r"(?:column|unnamed:) \d+")  # Our name for such a column, and that of pandas.
+
+# What stands in a row below the names. Unlike the others, this matches a cell as it is written.
+SUBHEADING = _any_of(
+    r"[(\[].*[)\]]",  # anything in brackets
+    r"[^\s#]{0,6}[°%µμ/²³℃]\S{0,8}",  # a short word with a unit's symbol, such as m/s
+    r"[kmunchdg]?(?:s|m|g|l|v|a|w|wh|hz|pa|bar|n)",  # an SI unit and its prefix
+    r"units?|deg\w*(?: [cf])?|[cfkh]|sec|min|rpm|ppm|psi|db|rad|pcs|utc|ft|yr|mo|dy|hr",
+    r"(?:second|met(?:er|re)|volt|lit(?:er|re)|kelvin)s?|celsius|percent",
+    r"[kmgt]i?b",  # bytes
+    r"[ymdhs: ./-]{5,}",  # a date's pattern, such as dd.mm.yy
+    r"avg|smp|max|tot|std",  # the statistic that a Campbell logger took
+    r"(?:float|int)\d*|double|string",  # a type
+    r"\d+[a-z]",  # a field's width and type in USGS files, such as 14n
+    flags=re.IGNORECASE,
 )
+
+_UNIT_IN_NAME = re.compile(r"\(.*\)|\[.*\]|/ ?\w{1,3}$")  # time (s), time [s] or time / s
+_CAMEL_CASE_JOIN = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")  # In SampleTime, but not in pH or kWh.
+_WORD_JOIN = re.compile(r"[_.-]")
+_POINT_ZERO = re.compile(r"(?<=\d)\.0$")
+_BOOLEANS = {"false": "0", "true": "1"}
 
 
 def words(name: str) -> str:
     """Reduce `SampleTime_s [UTC]` to `sample time s`, the form that the patterns expect."""
-    name = re.sub(r"\(.*\)|\[.*\]|/ ?\w{1,3}$", " ", unicodedata.normalize("NFKC", name))
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
-    return " ".join(re.sub(r"[_.-]", " ", name).casefold().split())
+    name = unicodedata.normalize("NFKC", name)
+    name = _UNIT_IN_NAME.sub(" ", name)
+    name = _CAMEL_CASE_JOIN.sub(" ", name)
+    name = _WORD_JOIN.sub(" ", name)
+    return " ".join(name.casefold().split())
 
 
 def is_named(name: str, *patterns: re.Pattern[str]) -> bool:
     """Whether `name` fits one of the patterns above."""
-    return any(pattern.fullmatch(words(name)) for pattern in patterns)
+    reduced = words(name)
+    return any(pattern.fullmatch(reduced) for pattern in patterns)
 
 
 def label_key(label: object) -> str:
     """`Fault A`, `fault_a` and `fault A.` are one label, and so are 0, 0.0 and False."""
-    plain = re.sub(r"(?<=\d)\.0$", "", name_key(str(label)).rstrip("."))
-    return {"false": "0", "true": "1"}.get(plain, plain)
+    key = name_key(str(label)).rstrip(".")
+    key = _POINT_ZERO.sub("", key)
+    return _BOOLEANS.get(key, key)
 
 
 def in_one_spelling(labels: pd.Series) -> pd.Series:
     """Each label as text, in the commonest of its spellings. A missing one stays missing."""
-    commonest: dict[str, str] = {}
-    spellings = {}
-    for label in labels.value_counts(sort=False).sort_values(ascending=False, kind="stable").index:
-        written = str(label).removesuffix(".0") if isinstance(label, float) else str(label)
-        spellings[label] = commonest.setdefault(label_key(label), written)
-    return labels.map(spellings)
+    counts = labels.value_counts(sort=False)
+    commonest_first = counts.sort_values(ascending=False, kind="stable").index
+    spelling_of_key: dict[str, str] = {}
+    spelling_of_label = {}
+    for label in commonest_first:
+        written = str(label)
+        if isinstance(label, float):  # Whole numbers become floats beside a missing value.
+            written = written.removesuffix(".0")
+        spelling_of_label[label] = spelling_of_key.setdefault(label_key(label), written)
+    return labels.map(spelling_of_label)

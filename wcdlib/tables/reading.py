@@ -9,8 +9,12 @@ from wcdlib.tables import containers
 from wcdlib.tables.columns import convert
 from wcdlib.tables.delimited import split_text
 from wcdlib.tables.grid import collect
+from wcdlib.tables.parquet import is_parquet, read_parquet
 from wcdlib.tables.table import Codes, FilePath, Role, Table
-from wcdlib.tables.workbook import split_workbook
+from wcdlib.tables.workbook import is_workbook, split_workbook
+
+# A tab as it is typed in a shell, and blanks as users of pandas write them.
+_SEPARATOR_SPELLINGS = {"\\t": "\t", "\\s+": " "}
 
 
 def read_table(
@@ -57,15 +61,26 @@ def read_table(
     ValueError
         For text among numbers, a ragged row or an ambiguous file, with the place and the remedy.
     """
-    table = Table(containers.locate(path), sep, decimal, encoding, header, dayfirst, sheet, missing)
+    table = Table(
+        containers.locate(path),
+        sep=sep,
+        decimal=decimal,
+        encoding=encoding,
+        header=header,
+        dayfirst=dayfirst,
+        sheet=sheet,
+        missing=missing,
+    )
     load(table)
     for flaw in table.flaws.values():
         if flaw.role is not Role.TEXT:
             raise ValueError(flaw.message)
+    # The only note so far is that the encoding was guessed. A guess of cp1252 is seldom wrong.
     if table.notes and table.encoding != "cp1252":
         warnings.warn(table.notes[0], stacklevel=2)
-    for name in table.frame if table.codes else ():
-        table.frame[name] = table.without_codes(name)
+    if table.missing_codes:
+        for name in table.frame:
+            table.frame[name] = table.without_codes(name)
     for detail in ("decimal", "encoding", "sep", "sheet", "header", "skipped_rows"):
         table.frame.attrs[detail] = getattr(table, detail)
     return table.frame
@@ -73,12 +88,12 @@ def read_table(
 
 def load(table: Table) -> None:
     """Read the table's file. Bad columns stay text, for a caller that may not need them."""
-    table.sep = {"\\t": "\t", "\\s+": " "}.get(str(table.sep), table.sep)
-    _check_options(table.sep, table.decimal, table.header, table.dayfirst)
+    table.sep = _SEPARATOR_SPELLINGS.get(str(table.sep), table.sep)
+    _check_options(table)
     data = containers.read_bytes(table.path)
-    if data.startswith(containers.PARQUET) and b"\0" in data[:4096]:
-        columns = containers.read_parquet(table, data)
-    elif data.startswith((containers.ZIP, containers.OLD_OFFICE)):
+    if is_parquet(data):
+        columns = read_parquet(table, data)
+    elif is_workbook(data):
         columns = collect(table, split_workbook(table, data))
     else:
         columns = collect(table, split_text(table, data))
@@ -86,12 +101,21 @@ def load(table: Table) -> None:
     convert(table, columns)
 
 
-def _check_options(sep: object, decimal: object, header: object, dayfirst: object) -> None:
-    if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n'):
+def _check_options(table: Table) -> None:
+    sep = table.sep
+    is_separator = isinstance(sep, str) and len(sep) == 1 and sep not in '"\r\n'
+    if sep is not None and not is_separator:
         raise refusal(f"{sep!r} is no separator.", "Give {sep} one character, such as ',' or ' '.")
+
+    decimal = table.decimal
     if decimal not in (None, ".", ","):
         raise refusal(f"{decimal!r} is no decimal mark.", "Pass {decimal:'.'} or {decimal:','}.")
-    if not (header is None or header is False or (isinstance(header, int) and header >= 1)):
+
+    header = table.header
+    is_row_number = isinstance(header, int) and header >= 1
+    if not (header is None or header is False or is_row_number):
         raise refusal(f"There is no row {header!r}.", "Count from 1, or pass {header:False}.")
+
+    dayfirst = table.dayfirst
     if dayfirst not in (None, True, False):
         raise refusal(f"{dayfirst!r} is unclear.", "Pass {dayfirst:True} or {dayfirst:False}.")

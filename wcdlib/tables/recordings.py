@@ -14,6 +14,7 @@ from wcdlib.tables import matching
 from wcdlib.tables.arranging import arrange
 from wcdlib.tables.containers import locate
 from wcdlib.tables.labels import find_label_column, mark_unnamed_labels, split_labels
+from wcdlib.tables.matching import Match
 from wcdlib.tables.reading import load
 from wcdlib.tables.roles import find_roles
 from wcdlib.tables.table import FilePath, Role, Table
@@ -51,6 +52,15 @@ class Recordings:
     stream_rows: np.ndarray | None = None
     stream_positions: np.ndarray | None = None
     set_aside: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class _Training:
+    """The training data, as they are gathered."""
+
+    pre: list[pd.DataFrame]
+    scenarios: dict[str, pd.DataFrame]
+    described: list[tuple[str, pd.DataFrame]]  # Each of them, after what a sentence calls it.
 
 
 def read_recordings(
@@ -91,17 +101,24 @@ def read_recordings(
     **read_options
         Options of `read_table`, applied to every file.
     """
-    pres, posts = _paths(pre), _paths(post)
-    ways = [bool(pres), bool(labelled), pre_rows is not None, fitted is not None]
-    if not stream or sum(ways) != 1 or (posts and (labelled or fitted is not None)):
+    pre_paths = _paths(pre)
+    post_paths = _paths(post)
+    sources = [bool(pre_paths), bool(labelled), pre_rows is not None, fitted is not None]
+    post_is_misplaced = post_paths and (labelled or fitted is not None)
+    if not stream or sources.count(True) != 1 or post_is_misplaced:
         raise refusal(
             "Give a stream, and exactly one of pre, pre_rows, labelled and fitted.",
             "Only the first two can have {post} beside them.",
         )
     if not labelled and (label_column is not None or pre_label is not None):
         raise refusal("Only a labelled file has labels to name.", "Use {labelled} to give it.")
-    paths = [*_paths(labelled), *pres, *posts, stream]
-    *training, live = tables = [Table(locate(path), **read_options) for path in paths]
+    if isinstance(columns, str):
+        columns = [columns]
+
+    # Read each file, and bring it to one row for each time.
+    training_paths = [*_paths(labelled), *pre_paths, *post_paths]
+    tables = [Table(locate(path), **read_options) for path in [*training_paths, stream]]
+    *training_tables, live = tables
     for table in tables:
         load(table)
     rows_as_read = live.row_numbers
@@ -110,85 +127,154 @@ def read_recordings(
         table.roles = find_roles(table)
         set_times(table, time_column, required=table is live)
         doubts += arrange(table, series_column, is_labelled=bool(labelled))
+
+    # A column that holds the times or the labels in one file is no measurement in the others.
     if time_column is not None:
-        _share_role(tables, live, live.time_columns[0], Role.TIME)
+        _share_role(tables, origin=live, name=live.time_columns[0], role=Role.TIME)
     label = None
     if labelled:
-        named = label_column is not None and tables[0].require(label_column, "label_column")
-        label = named or find_label_column(tables[0])
-        _share_role(tables, tables[0], label, Role.LABEL)
-    elif pres and posts:
-        mark_unnamed_labels(training)
+        label = _label_column(training_tables[0], label_column)
+        _share_role(tables, origin=training_tables[0], name=label, role=Role.LABEL)
+    elif pre_paths and post_paths:
+        mark_unnamed_labels(training_tables)
 
-    columns = [columns] if isinstance(columns, str) else columns
-    if fitted is None:
-        matches = matching.match_all([live, *training] if pre_rows else tables, columns)
-    else:
+    # Find the same measurements in every file.
+    if fitted is not None:
         matches = {live: matching.match_fitted(live, fitted, columns)}
-    notes, frames, units = [], [], dict[str, str]()
+    elif pre_rows:  # The stream holds the pre-change rows, so it sets the names.
+        matches = matching.match_all([live, *training_tables], columns)
+    else:
+        matches = matching.match_all(tables, columns)
+    frames = {}
+    notes = []
+    units: dict[str, str] = {}
     for table in tables:
-        used = list(matches[table].values())
-        if time_column is None and set(used) & set(table.time_columns):
-            table.times, table.time_columns = None, []  # Another file showed it to be measured.
-        frames.append(matching.measurements(table, matches[table], units, table is live))
-        spent = [*used, *table.time_columns, None if table is live else label]
-        unused = [name for name in table.roles if name not in spent]
-        notes += table.describe(used, unused)
-    telling = live.having(Role.MEASUREMENT, Role.LABEL, Role.TEXT, Role.EMPTY)
-    telling = [name for name in unused if name in telling and _varies(name, tables)]
-    set_aside = {name: live.roles[name].value for name in telling if columns is None}
+        match = matches[table]
+        if time_column is None:
+            _drop_measured_times(table, match)
+        frames[table] = matching.measurements(table, match, units, may_be_blank=table is live)
+        unused = _unused_columns(table, match)
+        if table is not live:  # Its labels are put to use below.
+            unused = [name for name in unused if name != label]
+        notes += table.describe(used=list(match.values()), unused=unused)
+    set_aside = _set_aside(live, matches[live], tables) if columns is None else {}
 
-    # Each recording, with what a sentence calls it.
-    watched, file = frames.pop(), live.path.name
-    recordings = [(table.path.name, frame) for table, frame in zip(training, frames, strict=True)]
-    before, scenarios = frames[: len(pres)], _by_stem(training[len(pres) :], frames[len(pres) :])
+    # Divide the rows into pre-change data, post-change scenarios and the stream.
+    watched = frames.pop(live)
     if label:
-        normal, scenarios = split_labels(tables[0], label, pre_label, frames[0])
-        sizes = ", ".join(f"{n!r} ({counted(len(f), 'row')})" for n, f in scenarios.items())
-        notes.append(f"Column {label!r} has the labels {sizes}; {normal!r} is taken as normal.")
-        recordings = [(f"the rows labelled {name!r}", frame) for name, frame in scenarios.items()]
-        before = [scenarios.pop(normal)]
+        history = training_tables[0]
+        training = _training_by_label(history, frames[history], label, pre_label, notes)
+    else:
+        training = _training_by_file(frames, pre_files=len(pre_paths))
     if pre_rows is not None:
-        _check_pre_rows(pre_rows, len(watched), file)
-        before, watched = [watched.iloc[:pre_rows]], watched.iloc[pre_rows:]
-        opening = f"first {pre_rows:,} rows of {file}"
-        recordings.insert(0, (f"the {opening}", before[0]))
-        notes.append(f"The {opening} are for training. The rest are watched.")
-    notes += [*_describe_times(live, pre_rows or 0), f"The measurements are {listed(watched)}."]
-    for what, frame in [*recordings, (STREAM, watched)]:
-        earlier = before[-1].to_numpy() if before and frame is watched else None
-        doubts += find_doubts(frame.to_numpy(), list(frame), frame.index, what, earlier=earlier)
+        _check_pre_rows(pre_rows, len(watched), live.path.name)
+        first_rows = f"first {pre_rows:,} rows of {live.path.name}"
+        training.pre = [watched.iloc[:pre_rows]]
+        training.described.insert(0, (f"the {first_rows}", training.pre[0]))
+        watched = watched.iloc[pre_rows:]
+        notes.append(f"The {first_rows} are for training. The rest are watched.")
+
+    notes += _describe_times(live, first_number=pre_rows or 0)
+    notes.append(f"The measurements are {listed(watched)}.")
+    doubts += _doubts_about_values(training, watched)
+    stream_rows = live.row_numbers[pre_rows:]
     return Recordings(
-        pre=before if len(before) > 1 else next(iter(before), None),
-        post=scenarios if len(scenarios) > 1 else next(iter(scenarios.values()), None),
+        pre=_one_or_all(training.pre),
+        post=_one_or_all(training.scenarios),
         stream=watched,
         notes=notes,
         doubts=doubts,
-        stream_rows=live.row_numbers[pre_rows:],
-        stream_positions=np.searchsorted(rows_as_read, live.row_numbers[pre_rows:]),
+        stream_rows=stream_rows,
+        stream_positions=np.searchsorted(rows_as_read, stream_rows),
         set_aside=set_aside,
     )
 
 
 def _paths(files: Files) -> list[FilePath]:
-    return list(filter(None, [files] if isinstance(files, str | os.PathLike) else files or []))
+    """No file, one or several, as a list. An empty name, a notebook's default, is no file."""
+    if isinstance(files, str | os.PathLike):
+        files = [files]
+    return [file for file in files or [] if file]
 
 
-def _varies(name: str, tables: list[Table]) -> bool:
-    """Whether a column holds more than one value, all files taken together."""
-    columns = [table.frame[own] for table in tables if (own := find_name(name, table.frame))]
-    return len({str(value) for column in columns for value in column.unique()[:2]}) > 1
+def _label_column(table: Table, label_column: str | None) -> str:
+    if label_column is None:
+        return find_label_column(table)
+    return table.require(label_column, "label_column")
 
 
 def _share_role(tables: list[Table], origin: Table, name: str, role: Role) -> None:
     """Give a column of `origin` its role there, and in each file that has the same column."""
-    shape, position = list(origin.roles.values()), list(origin.roles).index(name)
+    origin_roles = list(origin.roles.values())
+    position = list(origin.roles).index(name)
     for table in tables:
-        by_name = table.header and origin.header
-        if by_name and (own := find_name(name, table.roles)):
+        if table.header and origin.header:
+            if own := find_name(name, table.roles):
+                table.roles[own] = role
+        elif list(table.roles.values()) == origin_roles:  # Without names, the layouts must agree.
+            own = list(table.roles)[position]
             table.roles[own] = role
-        elif not by_name and list(table.roles.values()) == shape:
-            table.roles[list(table.roles)[position]] = role
+
+
+def _drop_measured_times(table: Table, match: Match) -> None:
+    """Leave a table without times if another file showed their column to be a measurement."""
+    if any(name in table.time_columns for name in match.values()):
+        table.times = None
+        table.time_columns = []
+
+
+def _unused_columns(table: Table, match: Match) -> list[str]:
+    used = {*match.values(), *table.time_columns}
+    return [name for name in table.roles if name not in used]
+
+
+def _set_aside(live: Table, match: Match, tables: list[Table]) -> dict[str, str]:
+    """The stream's unused columns that might have shown a change, each with the reason."""
+    reasons = {}
+    for name in _unused_columns(live, match):
+        role = live.roles[name]
+        if role not in (Role.TIME, Role.ROW_NUMBER) and _varies(name, tables):
+            reasons[name] = role.value
+    return reasons
+
+
+def _varies(name: str, tables: list[Table]) -> bool:
+    """Whether a column holds more than one value, all files taken together."""
+    seen: set[str] = set()
+    for table in tables:
+        if own := find_name(name, table.frame):
+            first_two = table.frame[own].unique()[:2]
+            seen.update(map(str, first_two))  # As text, NaN equals NaN.
+    return len(seen) > 1
+
+
+def _training_by_label(
+    table: Table, frame: pd.DataFrame, label: str, pre_label: object, notes: list[str]
+) -> _Training:
+    """The training data in a labelled file. A sentence on its labels is added to `notes`."""
+    normal, parts = split_labels(table, label, pre_label, frame)
+    sizes = ", ".join(f"{name!r} ({counted(len(rows), 'row')})" for name, rows in parts.items())
+    notes.append(f"Column {label!r} has the labels {sizes}; {normal!r} is taken as normal.")
+    return _Training(
+        pre=[parts[normal]],
+        scenarios={name: rows for name, rows in parts.items() if name != normal},
+        described=[(f"the rows labelled {name!r}", rows) for name, rows in parts.items()],
+    )
+
+
+def _training_by_file(frames: dict[Table, pd.DataFrame], pre_files: int) -> _Training:
+    """The first `pre_files` files are pre-change data, and each of the others is a scenario."""
+    tables = list(frames)
+    post_tables = tables[pre_files:]
+    stems = [table.path.stem for table in post_tables]
+    if repeated := sorted({stem for stem in stems if stems.count(stem) > 1}):
+        fact = f"Scenarios are named by file, and several post files are called {listed(repeated)}"
+        raise ValueError(f"{fact}. Give each its own name.")
+    return _Training(
+        pre=[frames[table] for table in tables[:pre_files]],
+        scenarios={table.path.stem: frames[table] for table in post_tables},
+        described=[(table.path.name, frame) for table, frame in frames.items()],
+    )
 
 
 def _check_pre_rows(pre_rows: object, available: int, file: str) -> None:
@@ -201,18 +287,30 @@ def _check_pre_rows(pre_rows: object, available: int, file: str) -> None:
         )
 
 
-def _by_stem(tables: list[Table], frames: list[pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    stems = [table.path.stem for table in tables]
-    if repeated := sorted({stem for stem in stems if stems.count(stem) > 1}):
-        fact = f"Scenarios are named by file, and several post files are called {listed(repeated)}"
-        raise ValueError(f"{fact}. Give each its own name.")
-    return dict(zip(stems, frames, strict=True))
-
-
 def _describe_times(live: Table, first_number: int) -> list[str]:
     if live.times is None:
         return [f"The stream has no time column, so its rows are numbered from {first_number}."]
-    notes = [f"The stream takes its times from {' and '.join(map(repr, live.time_columns))}."]
+    sources = " and ".join(map(repr, live.time_columns))
+    notes = [f"The stream takes its times from {sources}."]
     if untimed := int(live.times.isna().sum()):
         notes.append(f"The stream has {counted(untimed, 'row')} without a time.")
     return notes
+
+
+def _doubts_about_values(training: _Training, watched: pd.DataFrame) -> list[str]:
+    doubts = []
+    for what, frame in training.described:
+        doubts += find_doubts(frame.to_numpy(), list(frame), frame.index, what)
+    earlier = training.pre[-1].to_numpy() if training.pre else None
+    doubts += find_doubts(watched.to_numpy(), list(watched), watched.index, STREAM, earlier)
+    return doubts
+
+
+def _one_or_all(frames: list[pd.DataFrame] | dict[str, pd.DataFrame]) -> Any:
+    """None for no frame, the frame itself for one, and the list or the dict for several."""
+    if not frames:
+        return None
+    if len(frames) > 1:
+        return frames
+    [only] = frames.values() if isinstance(frames, dict) else frames
+    return only

@@ -2,111 +2,165 @@
 
 import numpy as np
 
+from wcdlib.support.dtypes import is_float, is_temporal
 from wcdlib.tables import names
-from wcdlib.tables.dates import epoch_unit
+from wcdlib.tables.numeric_dates import unix_time_unit
 from wcdlib.tables.table import Role, Table
+
+MOST_LEVELS = 20  # A column with more distinct values is not taken for the codes of classes.
+_ROWS_PER_BLOCK = 50  # Labels that come back to earlier values last longer than this, on average.
+
+# A few readings may rise, or rise evenly, by chance. These are the fewest rows that convince.
+_FEWEST_EVEN_TIMES = 5
+_FEWEST_UNEVEN_TIMES = 20
+_FEWEST_ROW_NUMBERS = 5
+_FEWEST_UNNAMED_ROW_NUMBERS = 3
+
+_EVEN_STEP_TOLERANCE = 1e-3  # Relative. Times are rounded when they are written.
+_SHARE_OF_UNIT_STEPS = 0.8  # More than this share of the steps between row numbers are 1.
+_MOST_SKIPS_IN_A_ROW = 9
 
 
 def find_roles(table: Table) -> dict[str, Role]:
     """Judge each column by its name and its values."""
     has_clock = any(
-        dtype.kind in "Mm" or names.is_named(name, names.TIME) or name == "t"
+        is_temporal(dtype) or names.is_named(name, names.TIME) or name == "t"
         for name, dtype in table.frame.dtypes.items()
     )
     roles = {name: _role(table, name, has_clock) for name in table.frame}
     if Role.MEASUREMENT not in roles.values():
         # A file is there to measure something: its one column of numbers is the data.
-        numeric = list(table.frame.select_dtypes("number").dropna(axis=1, how="all"))
+        candidates = list(table.frame.select_dtypes("number").dropna(axis=1, how="all"))
         if len(roles) > 1:
-            numeric = [n for n in numeric if not _is_reserved(n, table.frame[n].to_numpy(float))]
-        if len(numeric) == 1:
-            roles[numeric[0]] = Role.MEASUREMENT
+            candidates = [name for name in candidates if not _is_never_measured(table, name)]
+        if len(candidates) == 1:
+            roles[candidates[0]] = Role.MEASUREMENT
     return roles
 
 
 def has_few_levels(values: np.ndarray) -> bool:
     """Whether numbers could be the codes of classes."""
-    return bool((values == np.round(values)).all()) and len(np.unique(values)) <= 20
+    are_whole = bool((values == np.round(values)).all())
+    return are_whole and len(np.unique(values)) <= MOST_LEVELS
 
 
 def comes_in_blocks(values: np.ndarray) -> bool:
     """Whether codes stay put as labels do, rather than fluctuate as counts do."""
+    if not has_few_levels(values):
+        return False
     changes = int(np.count_nonzero(np.diff(values)))
-    return has_few_levels(values) and changes < max(len(np.unique(values)), len(values) / 50)
+    one_block_a_level = changes < len(np.unique(values))
+    blocks_are_long = changes < len(values) / _ROWS_PER_BLOCK
+    return one_block_a_level or blocks_are_long
 
 
-def _is_reserved(name: str, values: np.ndarray) -> bool:
+def _is_never_measured(table: Table, name: str) -> bool:
+    """Whether a column stays set aside even if that leaves the file with no measurement."""
     if names.is_named(name, names.TIME, names.MAYBE_TIME, names.UNNAMED):
-        return _rises(values)
+        return _rises(table.frame[name].to_numpy(float))
     return names.is_named(name, names.ROW_NUMBER, names.LABEL)
 
 
 def _role(table: Table, name: str, has_clock: bool) -> Role:
-    column, flaw = table.frame[name].dropna(), table.flaws.get(name)
+    column = table.frame[name].dropna()
     if column.empty:
         return Role.EMPTY
-    if column.dtype.kind in "Mm" or names.is_named(name, names.TIME):
+
+    # First come the types and names that leave no doubt.
+    if is_temporal(column.dtype) or names.is_named(name, names.TIME):
         return Role.TIME
-    # `refractive_index` and the current `Id` are measurements.
-    has_fractions = column.dtype.kind == "f" and not column.equals(column.round())
+    # `refractive_index` and the current `Id` have fractions, and are measurements.
+    has_fractions = is_float(column.dtype) and not column.equals(column.round())
     if names.is_named(name, names.ROW_NUMBER) and not has_fractions:
         return Role.ROW_NUMBER
     if names.is_named(name, names.LABEL):
         return Role.LABEL
-    if flaw:
-        return flaw.role
+    if name in table.flaws:
+        return table.flaws[name].role
+
+    # What is left holds numbers, which are measurements unless they show otherwise.
     values = column.to_numpy(float)
     if not np.isfinite(values).all() or names.is_named(name, names.COUNTER):
         return Role.MEASUREMENT
-    if names.is_named(name, names.MAYBE_LABEL) and has_few_levels(values):
+    if _is_label(name, values):
         return Role.LABEL
-    if names.words(name) == "y" and set(values) <= {0, 1} and comes_in_blocks(values):
-        return Role.LABEL
-    if _is_time(name, values, is_first=name == table.frame.columns[0], has_clock=has_clock):
+    is_first = name == table.frame.columns[0]
+    if _is_time(name, values, is_first=is_first, has_clock=has_clock):
         return Role.TIME
-    is_row_number = not has_fractions and _is_row_number(table, name, values)
-    return Role.ROW_NUMBER if is_row_number else Role.MEASUREMENT
+    if not has_fractions and _is_row_number(table, name, values):
+        return Role.ROW_NUMBER
+    return Role.MEASUREMENT
+
+
+def _is_label(name: str, values: np.ndarray) -> bool:
+    if names.is_named(name, names.MAYBE_LABEL):
+        return has_few_levels(values)
+    # `y` is a class in machine learning, and a coordinate elsewhere.
+    return names.words(name) == "y" and set(values) <= {0, 1} and comes_in_blocks(values)
 
 
 def _rises(values: np.ndarray) -> bool:
-    """A single step up, as from a constant to another, is a change and no axis."""
+    """Whether values go up and never down."""
     steps = np.diff(values)
-    return bool((steps >= 0).all() and np.count_nonzero(steps) >= (2 if len(steps) > 3 else 1))
+    # A single step up, as from one constant to another, is a change, unless the rows are very few.
+    fewest_rises = 2 if len(steps) > 3 else 1
+    return bool((steps >= 0).all() and np.count_nonzero(steps) >= fewest_rises)
 
 
 def _is_time(name: str, values: np.ndarray, is_first: bool, has_clock: bool) -> bool:
-    may_be_time = names.is_named(name, names.MAYBE_TIME)
-    # Beside a clock, a count of bytes is likelier than a second one.
-    is_epoch = (may_be_time or not has_clock) and bool(epoch_unit(values))
-    if not _rises(values):
-        # Times that stand in another order: `t` may fall, but so may `seconds` in a countdown.
-        falls = _rises(values[::-1])
-        return (may_be_time or falls) and is_epoch or (falls and name == "t")
-    if may_be_time or is_epoch:
-        return True
+    """Whether numbers are the time axis. `has_clock` says that a column plainly holds times."""
+    named_like_time = names.is_named(name, names.MAYBE_TIME)
+    is_unix_time = unix_time_unit(values) is not None
+    if has_clock and not named_like_time:
+        is_unix_time = False  # Beside a clock, a count of bytes is likelier than a second clock.
+
+    if _rises(values):
+        if named_like_time or is_unix_time:
+            return True
+        return _is_axis(name, values, is_first=is_first, has_clock=has_clock)
+    if _rises(values[::-1]):
+        # The rows may stand newest first. So `t` may fall, but `seconds` may be a countdown.
+        return is_unix_time or name == "t"
+    return named_like_time and is_unix_time  # The rows may be shuffled.
+
+
+def _is_axis(name: str, values: np.ndarray, is_first: bool, has_clock: bool) -> bool:
+    """Whether rising numbers are times by their steps and their place, though not by name."""
     steps = np.diff(values)
-    unnamed = names.is_named(name, names.UNNAMED)
     if (steps == 1).all():
-        return False
-    # An axis rises in even steps. One with a name of its own, such as `X_Value`, comes first.
-    even = len(values) >= 5 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
-    if unnamed:
-        return even or (is_first and len(values) >= 20 and bool((steps > 0).all()))
-    return even and is_first and not has_clock
+        return False  # These are row numbers.
+    steps_agree = np.allclose(steps, steps[0], rtol=_EVEN_STEP_TOLERANCE, atol=0)
+    is_even = steps_agree and len(values) >= _FEWEST_EVEN_TIMES
+    if names.is_named(name, names.UNNAMED):
+        always_rises = bool((steps > 0).all()) and len(values) >= _FEWEST_UNEVEN_TIMES
+        return is_even or (is_first and always_rises)
+    # An axis with a name of its own, such as LabVIEW's `X_Value`, comes first.
+    return is_even and is_first and not has_clock
 
 
 def _is_row_number(table: Table, name: str, values: np.ndarray) -> bool:
-    unnamed = names.is_named(name, names.UNNAMED)
-    if unnamed and table.header and name == table.frame.columns[0]:
+    """Whether whole numbers count the rows."""
+    is_unnamed = names.is_named(name, names.UNNAMED)
+    if is_unnamed and table.header and name == table.frame.columns[0]:
         return True  # A saved pandas index, which may be filtered or shuffled.
     if names.is_named(name, names.MAYBE_ROW_NUMBER) and _rises(values):
         return True
-    # Numbering skips lost records, and starts again where recordings were joined.
+    fewest_rows = _FEWEST_UNNAMED_ROW_NUMBERS if is_unnamed else _FEWEST_ROW_NUMBERS
+    return len(values) >= fewest_rows and _counts_up_by_one(values)
+
+
+def _counts_up_by_one(values: np.ndarray) -> bool:
+    """Numbering may skip lost records, and start again where recordings were joined."""
     steps = np.diff(values)
-    counts = steps == 1
-    restarts = values[1:] <= values[0]
-    # A counter whose pace has changed goes on for long without a step of 1.
-    if np.diff(np.flatnonzero(np.r_[True, counts, True])).max() > 10:
+    is_unit_step = steps == 1
+    is_restart = values[1:] <= values[0]
+    if is_unit_step.mean() <= _SHARE_OF_UNIT_STEPS or not ((steps > 0) | is_restart).all():
         return False
-    enough = len(values) >= (3 if unnamed else 5)
-    return enough and bool(((steps > 0) | restarts).all() and counts.mean() > 0.8)
+    # A counter whose pace has changed goes on for long without a step of 1.
+    return _longest_run(~is_unit_step) <= _MOST_SKIPS_IN_A_ROW
+
+
+def _longest_run(mask: np.ndarray) -> int:
+    """The most entries in a row that are true."""
+    false_positions = np.flatnonzero(np.r_[True, ~mask, True])  # With one more beyond each end.
+    return int(np.diff(false_positions).max()) - 1

@@ -5,15 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from wcdlib.support.dtypes import is_numeric
 from wcdlib.support.text import counted, find_name, listed, refusal
 from wcdlib.tables.cells import MISSING, parse_number
 
-_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
+_SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 FilePath = str | os.PathLike[str]
 Codes = float | str | Iterable[float | str] | None
 
@@ -29,7 +29,8 @@ class Role(Enum):
     EMPTY = "it is empty"
 
 
-class Flaw(NamedTuple):
+@dataclass(frozen=True)
+class Flaw:
     """Why a column stayed text. It is reported only by a caller that needs the column."""
 
     message: str
@@ -38,7 +39,10 @@ class Flaw(NamedTuple):
 
 @dataclass(eq=False)
 class Table:
-    """It begins as a path and the options of `read_table`. Each step of reading fills in more."""
+    """It begins as a path and the options of `read_table`. Each step of reading fills in more.
+
+    An option that is None is replaced by what was detected.
+    """
 
     path: Path
     sep: str | None = None
@@ -50,25 +54,33 @@ class Table:
     missing: Codes = None
 
     def __post_init__(self) -> None:
-        given = self.missing
-        if isinstance(given, str) or not isinstance(given, Iterable):
-            given = [] if given is None else [given]
-        codes = {str(code): parse_number(str(code), ".") for code in given}
-        # The numbers and the words that stand for a missing value.
-        self.codes = [number for number in codes.values() if number is not None]
-        self.no_value = MISSING | {word for word, number in codes.items() if number is None}
+        # What stands for a missing value. Words are compared as text. Numbers are compared once
+        # they are parsed, so that -999 also covers -999.00.
+        self.missing_words = set(MISSING)
+        self.missing_codes: list[float] = []
+        for code in _as_strings(self.missing):
+            number = parse_number(code, ".")
+            if number is None:
+                self.missing_words.add(code)
+            else:
+                self.missing_codes.append(number)
+
+        # These three have one entry for each row of data.
         self.frame = pd.DataFrame()
-        self.row_numbers = np.arange(0)  # One for each row of the frame, as an editor counts.
-        self.times: pd.Index | None = None  # Likewise one for each row.
-        self.time_columns: list[str] = []
+        self.row_numbers = np.arange(0)  # From 1, as an editor counts the file's lines.
+        self.times: pd.Index | None = None
+
+        self.time_columns: list[str] = []  # The columns that `times` was made from.
         self.skipped_rows: list[int] = []
         self.notes: list[str] = []
+
         # These are keyed by column.
         self.flaws: dict[str, Flaw] = {}
         self.units: dict[str, str] = {}
         self.roles: dict[str, Role] = {}
 
     def having(self, *roles: Role) -> list[str]:
+        """The columns that have one of these roles."""
         return [name for name, role in self.roles.items() if role in roles]
 
     def place(self, position: int, column: str) -> str:
@@ -78,19 +90,22 @@ class Table:
     def refuse(self, column: str, is_bad: np.ndarray | pd.Series, problem: str) -> None:
         """Raise an error for the first cell of a column that the (n,) mask marks, if any."""
         if is_bad.any():
-            raise ValueError(f"{self.place(int(is_bad.argmax()), column)}: {problem}")
+            first = int(is_bad.argmax())
+            raise ValueError(f"{self.place(first, column)}: {problem}")
 
     def keep(self, rows: np.ndarray) -> None:
         """Select or reorder rows, by their positions."""
         self.frame = self.frame.iloc[rows].reset_index(drop=True)
         self.row_numbers = self.row_numbers[rows]
-        self.times = None if self.times is None else self.times[rows]
+        if self.times is not None:
+            self.times = self.times[rows]
 
     def without_codes(self, name: str) -> pd.Series:
         """A column with NaN in place of the codes for a missing value."""
         column = self.frame[name]
-        for code in self.codes if column.dtype.kind in "iuf" else ():
-            column = column.mask(column.to_numpy() == code)
+        if is_numeric(column.dtype):
+            for code in self.missing_codes:
+                column = column.mask(column.to_numpy() == code)
         return column
 
     def require(self, name: object, option: str) -> str:
@@ -103,23 +118,45 @@ class Table:
     def describe(self, used: list[str], unused: list[str]) -> list[str]:
         """Say what was read: `used` are the measurements, and `unused` the columns set aside."""
         file = self.path.name
-        form = [f"sheet {self.sheet!r}" if self.sheet else f"{self.encoding} text"]
-        if self.sep:
-            form.append(f"separated by {_SEPARATORS.get(self.sep, repr(self.sep))}")
-        if self.decimal == ",":
-            form.append("decimal commas")
-        form.append(f"names in row {self.header}" if self.header else "no header")
-        how = ", ".join(form) if self.sheet or self.encoding else "Parquet"
-        notes = [f"Read {counted(len(self.frame), 'row')} from {file} ({how}).", *self.notes]
-        if skipped := listed(self.skipped_rows):
+        notes = [f"Read {counted(len(self.frame), 'row')} from {file} ({self._format()})."]
+        notes += self.notes
+        if self.skipped_rows:
+            skipped = listed(self.skipped_rows)
             notes.append(f"Skipped titles, units, comments or totals in {file}: row {skipped}.")
         if not self.header and len(self.roles) > 1:
             notes.append(f"The columns of {file} were matched by position: {listed(used)}.")
-        notes += [f"Column {name!r} of {file} is in {unit}." for name, unit in self.units.items()]
+        for name, unit in self.units.items():
+            notes.append(f"Column {name!r} of {file} is in {unit}.")
         for name in unused:
             notes.append(f"Set aside column {name!r} of {file} because {self.roles[name].value}.")
-        gaps = self.row_numbers[np.any([self.without_codes(name).isna() for name in used], axis=0)]
-        if len(gaps):
-            rows = counted(len(gaps), "row")
-            notes.append(f"{file} has {rows} with missing values, starting at row {gaps[0]}.")
+
+        is_missing = [self.without_codes(name).isna() for name in used]
+        incomplete = self.row_numbers[np.any(is_missing, axis=0)]
+        if len(incomplete):
+            rows = counted(len(incomplete), "row")
+            notes.append(f"{file} has {rows} with missing values, starting at row {incomplete[0]}.")
         return notes
+
+    def _format(self) -> str:
+        """Such as `utf-8 text, separated by commas, names in row 1`."""
+        if self.sheet:
+            details = [f"sheet {self.sheet!r}"]
+        elif self.encoding:
+            details = [f"{self.encoding} text"]
+        else:
+            return "Parquet"
+        if self.sep:
+            details.append(f"separated by {_SEPARATOR_NAMES.get(self.sep, repr(self.sep))}")
+        if self.decimal == ",":
+            details.append("decimal commas")
+        details.append(f"names in row {self.header}" if self.header else "no header")
+        return ", ".join(details)
+
+
+def _as_strings(codes: Codes) -> list[str]:
+    """The option `missing` may be nothing, one code or several."""
+    if codes is None:
+        return []
+    if isinstance(codes, str) or not isinstance(codes, Iterable):
+        return [str(codes)]
+    return [str(code) for code in codes]

@@ -5,59 +5,91 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import timedelta
 from itertools import islice
 from typing import Any
 
 from wcdlib.support.text import find_name, listed, refusal
-from wcdlib.tables.cells import SAMPLE_ROWS, STORED, UNCOMPUTED, Row, is_number
-from wcdlib.tables.containers import ZIP, check_size, opening
+from wcdlib.tables.cells import SAMPLE_ROWS, STORED_NUMBER, UNCOMPUTED, Row, is_number
+from wcdlib.tables.containers import ZIP_SIGNATURE, check_size, explaining_failure
 from wcdlib.tables.table import Table
 from wcdlib.tables.units import split_unit
 
-# A sheet's name, whether it is visible, and its rows of values, which are read on demand.
-_Sheet = tuple[str, bool, Iterable[Iterable[object]]]
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_CHOOSE_A_SHEET = "Set {sheet} to one of them."
 
-# The engines read some cells as empty that are not. These edits of the XML make text of them.
-_EDITS = {
-    # A formula with no result, in .xlsx. One whose result is empty text has the type "str".
-    rb'<c (r="\w+")(?:(?!t="str")[^>])*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>': (
-        rb'<c \1 t="str"><v>%s</v></c>' % UNCOMPUTED.encode()
-    ),
-    # The same in .ods.
-    rb"<table:table-cell(?![^>]*value-type)(?=[^>]* table:formula=[^>]*/>)": (
+# The libraries read some cells as empty that are not. Edits of the XML make text of them.
+_XLSX_FORMULA_WITHOUT_RESULT = (
+    rb'<c (r="\w+")'  # A cell and its address,
+    rb'(?:(?!t="str")[^>])*>'  # not of the type "str", for which empty text is a real result,
+    rb"<f[^>]*(?:/>|>[^<]*</f>)"  # with a formula,
+    rb"(?:<v ?/>|<v></v>)?</c>"  # and with an empty value or none.
+)
+_ODS_FORMULA_WITHOUT_RESULT = (
+    rb"<table:table-cell"  # A cell
+    rb"(?![^>]*value-type)"  # with no type of value,
+    rb"(?=[^>]* table:formula=[^>]*/>)"  # and with a formula but no content.
+)
+_ODS_ERROR = rb'office:value-type=[^>]*calcext:value-type="error"'  # Its content is like #DIV/0!.
+_XML_EDITS = {
+    _XLSX_FORMULA_WITHOUT_RESULT: rb'<c \1 t="str"><v>%s</v></c>' % UNCOMPUTED.encode(),
+    _ODS_FORMULA_WITHOUT_RESULT: (
         rb'\g<0> office:string-value="%s" office:value-type="string"' % UNCOMPUTED.encode()
     ),
-    # An error such as #DIV/0! in .ods, whose text stands inside the cell.
-    rb'office:value-type=[^>]*calcext:value-type="error"': b'office:value-type="string"',
+    _ODS_ERROR: b'office:value-type="string"',
 }
 
 
+@dataclass(frozen=True)
+class _Sheet:
+    name: str
+    is_visible: bool
+    rows: Iterable[Iterable[object]]  # They are read on demand, and only once.
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether unpacked bytes are a workbook. Any other zip archive has been opened by now."""
+    return data.startswith((ZIP_SIGNATURE, _XLS_SIGNATURE))
+
+
 def split_workbook(table: Table, data: bytes) -> Iterator[Row]:
-    """The rows of the chosen sheet, all of one width."""
-    if not data.startswith(ZIP):
-        kind, open_sheets = "an .xls workbook", _open_xls
+    """The rows of the chosen sheet, all of one width but for blank ones."""
+    if data.startswith(_XLS_SIGNATURE):
+        kind = "an .xls workbook"
+        open_sheets = _open_xls
     elif "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(data)).namelist():
-        kind, open_sheets = "an .xlsx workbook", _open_xlsx
+        kind = "an .xlsx workbook"
+        open_sheets = _open_xlsx
     else:
-        kind, open_sheets = "an .ods workbook", _open_ods
-    with opening(table.path, kind), warnings.catch_warnings():
+        kind = "an .ods workbook"
+        open_sheets = _open_ods
+    with explaining_failure(table.path, kind), warnings.catch_warnings():
         # openpyxl warns about styles and extensions, which have no bearing on the values.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-        table.sheet, rows = _choose(table, list(open_sheets(data)))
-    table.encoding = table.sep = None
+        rows = _read_chosen_sheet(table, list(open_sheets(data)))
+    table.encoding = table.sep = None  # These do not apply.
     width = max(map(len, rows), default=0)
     check_size(table.path, cells=width * len(rows))
-    return enumerate((cells and cells + [""] * (width - len(cells)) for cells in rows), 1)
+    return enumerate((_padded(cells, width) for cells in rows), start=1)
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    if not cells:
+        return cells
+    return cells + [""] * (width - len(cells))
 
 
 def _edited(data: bytes) -> io.BytesIO:
-    parts = zipfile.ZipFile(io.BytesIO(data))
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
-        for name in parts.namelist():
-            content = parts.read(name)
-            for pattern, text in _EDITS.items() if name.endswith(".xml") else ():
-                content = re.sub(pattern, text, content)
+    """A copy of a zipped workbook, with `_XML_EDITS` made."""
+    original = zipfile.ZipFile(io.BytesIO(data))
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as copy:
+        for name in original.namelist():
+            content = original.read(name)
+            if name.endswith(".xml"):
+                for pattern, replacement in _XML_EDITS.items():
+                    content = re.sub(pattern, replacement, content)
             copy.writestr(name, content)
     return io.BytesIO(file.getvalue())
 
@@ -65,73 +97,104 @@ def _edited(data: bytes) -> io.BytesIO:
 def _open_xlsx(data: bytes) -> Iterator[_Sheet]:
     import openpyxl
 
-    for sheet in openpyxl.load_workbook(_edited(data), read_only=True, data_only=True).worksheets:
+    book = openpyxl.load_workbook(_edited(data), read_only=True, data_only=True)
+    for sheet in book.worksheets:
         sheet.reset_dimensions()  # Some writers declare too small a range, which would hide rows.
-        yield sheet.title, sheet.sheet_state == "visible", sheet.values
+        yield _Sheet(sheet.title, is_visible=sheet.sheet_state == "visible", rows=sheet.values)
 
 
 def _open_xls(data: bytes) -> Iterator[_Sheet]:
     import xlrd
 
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return moment.time() if cell.value < 1 else moment
+            timestamp = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            is_time_of_day = cell.value < 1  # The value counts days.
+            return timestamp.time() if is_time_of_day else timestamp
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
-        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return cell.value
 
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
     for sheet in book.sheets():
-        yield sheet.name, not sheet.visibility, (map(value, row) for row in sheet.get_rows())
+        rows = (map(value, row) for row in sheet.get_rows())
+        yield _Sheet(sheet.name, is_visible=sheet.visibility == 0, rows=rows)
 
 
 def _open_ods(data: bytes) -> Iterator[_Sheet]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
+    book = CalamineWorkbook.from_filelike(_edited(data))
+
     def rows(name: str) -> Iterator[Iterable[object]]:
         yield from book.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
-    book = CalamineWorkbook.from_filelike(_edited(data))
-    for about in book.sheets_metadata:
-        yield about.name, about.visible == SheetVisibleEnum.Visible, rows(about.name)
+    for sheet in book.sheets_metadata:
+        is_visible = sheet.visible == SheetVisibleEnum.Visible
+        yield _Sheet(sheet.name, is_visible=is_visible, rows=rows(sheet.name))
 
 
-def _choose(table: Table, sheets: list[_Sheet]) -> tuple[str, list[list[str]]]:
-    """The name and the cells of the sheet that was asked for, or of the only one with numbers."""
-    rows = {name: map(_cells, values) for name, _, values in sheets}
-    wanted, advice = table.sheet, "Set {sheet} to one of them."
+def _read_chosen_sheet(table: Table, sheets: list[_Sheet]) -> list[list[str]]:
+    """The cells of the sheet that was asked for, or of the only one with numbers.
+
+    The table's `sheet` becomes its name.
+    """
+    rows = {sheet.name: map(_cells, sheet.rows) for sheet in sheets}
+    candidates = _candidates(table, sheets)
+    heads = {name: list(islice(rows[name], SAMPLE_ROWS)) for name in candidates}
+    with_numbers = [name for name in candidates if _holds_numbers(heads[name])]
+    if len(with_numbers) > 1:
+        fact = f"{table.path} has numbers on the sheets {listed(with_numbers)}."
+        raise refusal(fact, _CHOOSE_A_SHEET)
+    chosen = with_numbers[0] if with_numbers else candidates[0]
+    table.sheet = chosen
+    return [*heads[chosen], *rows[chosen]]
+
+
+def _candidates(table: Table, sheets: list[_Sheet]) -> list[str]:
+    """The names of the sheets that the option `sheet` allows."""
+    names = [sheet.name for sheet in sheets]
+    wanted = table.sheet
     if wanted is None:
-        allowed = [name for name, is_visible, _ in sheets if is_visible] or list(rows)
-    elif isinstance(wanted, int) and 0 <= wanted < len(rows):
-        allowed = [list(rows)[wanted]]
-    elif name := find_name(str(wanted), rows):
-        allowed = [name]
-    else:
-        fact = f"{table.path} has no sheet {wanted!r}. Its sheets are {listed(rows)}."
-        raise refusal(fact, advice)
-    heads = {name: list(islice(rows[name], SAMPLE_ROWS)) for name in allowed}
-    name, *rivals = [name for name in allowed if _holds_numbers(heads[name])] or allowed[:1]
-    if rivals:
-        raise refusal(f"{table.path} has numbers on the sheets {listed([name, *rivals])}.", advice)
-    return name, [*heads[name], *rows[name]]
+        visible = [sheet.name for sheet in sheets if sheet.is_visible]
+        return visible or names
+    if isinstance(wanted, int) and 0 <= wanted < len(names):
+        return [names[wanted]]
+    if name := find_name(str(wanted), names):
+        return [name]
+    fact = f"{table.path} has no sheet {wanted!r}. Its sheets are {listed(names)}."
+    raise refusal(fact, _CHOOSE_A_SHEET)
 
 
 def _holds_numbers(rows: list[list[str]]) -> bool:
-    numeric = [any(is_number(split_unit(cell)[0]) for cell in cells) for cells in rows if cells]
-    return sum(numeric) >= max(2, len(numeric) / 2)
+    """Whether half of the rows have a number. A cover sheet may have one, such as a version."""
+    filled = [cells for cells in rows if cells]
+    with_number = sum(map(_has_number, filled))
+    return with_number > 1 and with_number >= len(filled) / 2
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(is_number(split_unit(cell).number) for cell in cells)
 
 
 def _cells(values: Iterable[object]) -> list[str]:
-    cells = [_text(value) for value in values]
+    """A row's values as text, without the empty cells at its end."""
+    cells = [_as_text(value) for value in values]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _text(value: object) -> str:
+def _as_text(value: object) -> str:
+    if value is None:
+        return ""
     if isinstance(value, timedelta):
         value = value.total_seconds()
-    if isinstance(value, float):
-        return str(value).removesuffix(".0") if value.is_integer() else f"{value}{STORED}"
-    return "" if value is None else str(value).strip()
+    if not isinstance(value, float):
+        return str(value).strip()
+    if value.is_integer():
+        return str(value).removesuffix(".0")
+    return f"{value}{STORED_NUMBER}"
