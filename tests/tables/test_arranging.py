@@ -176,6 +176,47 @@ def test_the_exports_of_influxdb(tmp_path):
         assert_clean(found, expected=expected.rename_axis(found.stream.index.name))
 
 
+def tagged(tags, numbering="table"):
+    """One block for each tag, as InfluxDB writes it. The block numbered k holds level + k."""
+    blocks = [
+        pd.DataFrame({numbering: number, "_value": CLEAN["level"] + number, "node": tag})
+        for number, tag in enumerate(tags)
+    ]
+    return pd.concat(blocks)
+
+
+@pytest.mark.parametrize("numbering", ["table", "id"])
+def test_a_series_is_named_by_its_tag_and_not_by_its_number(read, numbering):
+    stream = read(tagged(["c", "a", "b"], numbering)).stream
+    assert list(stream) == ["c", "a", "b"]
+    np.testing.assert_allclose(stream["b"], CLEAN["level"] + 2)
+
+
+def test_a_series_is_named_by_its_field_and_its_tag(read):
+    long = tagged(["a", "b", "a", "b"]).assign(_field=np.repeat(["used", "free"], 2 * N))
+    assert list(read(long).stream) == ["used a", "used b", "free a", "free b"]
+
+
+def test_exports_that_number_their_series_differently_match_by_tag(tmp_path):
+    tagged(["a", "b"]).to_csv(tmp_path / "pre.csv")
+    tagged(["b", "a"]).to_csv(tmp_path / "live.csv")
+    found = read_recordings(tmp_path / "pre.csv", stream=tmp_path / "live.csv")
+    np.testing.assert_allclose(found.stream["a"], found.pre["a"] + 1)
+
+
+@pytest.mark.parametrize("tags", [["a", "b", "b"], ["a", "b", None], ["a", "b", "B"], ["a"] * 3])
+def test_numbers_name_the_series_that_tags_cannot(read, tags):
+    assert list(read(tagged(tags)).stream) == ["0", "1", "2"]
+
+
+@pytest.mark.parametrize("name", ["2", "c"])
+def test_a_series_can_be_asked_for_by_number_or_by_tag(read, tmp_path, name):
+    chosen = read(tagged(["a", "b", "c"]), columns=name)
+    fitted = read_recordings(stream=tmp_path / "data.csv", fitted=[name])
+    for found in (chosen, fitted):
+        np.testing.assert_allclose(found.stream[name], CLEAN["level"] + 2)
+
+
 def test_whole_readings_under_a_coarse_clock_are_no_series(read):
     frame = pd.DataFrame({"signal": RNG.poisson(9, N), "x": RNG.random(N)}, TIMES.floor("4h"))
     np.testing.assert_array_equal(read(frame).stream, frame)

@@ -1,5 +1,7 @@
 """Bring a table to one row for each time, in time order, with a note on each step."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -19,12 +21,17 @@ _COARSE_CLOCK_REPEATS = 0.1  # A clock is coarse if this share of different rows
 _MOST_REPEATS_TO_SORT = 0.2  # Dates are not sorted if more than this share of them repeat.
 
 
-def arrange(table: Table, series_column: str | bool | None, is_labelled: bool) -> list[Message]:
-    """Spread long format over columns, drop copies and sort. Returns what it doubts."""
+def arrange(
+    table: Table, series_column: str | bool | None, is_labelled: bool, wanted: Sequence[str]
+) -> list[Message]:
+    """Spread long format over columns, drop copies and sort. Returns what it doubts.
+
+    `wanted` holds the names of any columns that the user or a fitted detector asks for.
+    """
     keys: list[str] = []
     doubts: list[Message] = []
     if series_column is None:
-        keys, doubts = find_keys(table, is_labelled)
+        keys, doubts = find_keys(table, is_labelled, wanted)
     elif series_column:
         keys = [table.require(series_column, "series_column")]
     if keys:

@@ -3,6 +3,8 @@
 The columns that name the series, such as `host` and `metric`, are called keys.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -28,10 +30,16 @@ _MOST_UNNAMED_ROWS = 0.1  # As a share. A column with more blanks holds remarks.
 _FEWEST_TURNS = 10  # A replaced sensor, or a stray name, gives fewer.
 
 
-def find_keys(table: Table, is_labelled: bool) -> tuple[list[str], list[Message]]:
-    """The keys, if the table is in long format, and a doubt if that cannot be told."""
-    if keys := _keys_of_shared_times(table, is_labelled):
-        return keys, []
+def find_keys(
+    table: Table, is_labelled: bool, wanted: Sequence[str]
+) -> tuple[list[str], list[Message]]:
+    """The keys, if the table is in long format, and a doubt if that cannot be told.
+
+    `wanted` holds the names of any columns that the user or a fitted detector asks for.
+    """
+    candidates = _key_candidates(table, is_labelled)
+    if keys := _keys_of_shared_times(table, candidates):
+        return _with_tags_for_numbers(table, keys, candidates, wanted), []
     keys = _keys_taking_turns(table)
     if not keys:
         return [], []
@@ -45,17 +53,21 @@ def _count_series(table: Table, keys: list[str]) -> int:
     return len(table.frame[keys].drop_duplicates())
 
 
-def _keys_of_shared_times(table: Table, is_labelled: bool) -> list[str]:
-    """The columns that tell apart the rows of one time, if the table has such rows."""
+def _key_candidates(table: Table, is_labelled: bool) -> list[str]:
+    """The columns that may name series. Those named like `sensor` come first."""
+    candidates = [name for name in table.frame if names.is_named(name, names.SERIES)]
+    # Numeric times also repeat where runs were joined, and the runs of a labelled file may overlap.
+    if table.times is not None and is_datetime(table.times.dtype) and not is_labelled:
+        candidates += table.having(*_KEY_ROLES)
+    return candidates
+
+
+def _keys_of_shared_times(table: Table, candidates: list[str]) -> list[str]:
+    """The candidates that tell apart the rows of one time, if the table has such rows."""
     frame = table.frame
     times = table.times
     if times is None or times.duplicated().mean() < _FEWEST_REPEATED_TIMES:
         return []
-    named_like_keys = [name for name in frame if names.is_named(name, names.SERIES)]
-    candidates = list(named_like_keys)
-    # Numeric times also repeat where runs were joined, and the runs of a labelled file may overlap.
-    if is_datetime(times.dtype) and not is_labelled:
-        candidates += table.having(*_KEY_ROLES)
 
     keys = []
     identity = pd.DataFrame({"": times})  # What tells rows apart so far. No column is named "".
@@ -70,13 +82,51 @@ def _keys_of_shared_times(table: Table, is_labelled: bool) -> list[str]:
             identity = with_key
             repeats = repeats_with_key
 
-    if all(name in named_like_keys and table.roles[name] in _KEY_ROLES for name in keys):
+    if all(names.is_named(name, names.SERIES) and table.roles[name] in _KEY_ROLES for name in keys):
         return keys
     # Other columns must prove themselves, with about one row for each series at each time.
     grid_size = times.nunique() * _count_series(table, keys)
     few_repeats = repeats / len(frame) < _REPEATS_LEFT_IN_GRID
     fills_grid = len(frame) > _FILLED_SHARE_OF_GRID * grid_size
     return keys if few_repeats and fills_grid else []
+
+
+def _with_tags_for_numbers(
+    table: Table, keys: list[str], candidates: list[str], wanted: Sequence[str]
+) -> list[str]:
+    """Replace keys that only number the series, as InfluxDB's `table` does, by their tags.
+
+    Such a number means nothing to a reader, and may go to another series in the next export.
+    """
+    numbering = [
+        name
+        for name in table.having(Role.ROW_NUMBER)
+        if is_numeric(table.frame[name].dtype) and not names.is_named(name, names.SERIES)
+    ]
+    if not any(key in numbering for key in keys) or _are_asked_for(table, keys, wanted):
+        return keys
+    # A tag that some rows lack cannot name their series.
+    complete = [name for name in candidates if table.frame[name].notna().all()]
+    tags = _keys_of_shared_times(table, [name for name in complete if name not in numbering])
+    if tags and _count_repeats(table, tags) <= _count_repeats(table, keys):
+        return tags
+    return keys
+
+
+def _are_asked_for(table: Table, keys: list[str], wanted: Sequence[str]) -> bool:
+    """Whether a wanted column has a name that these keys give, as a saved detector's may."""
+    if not wanted:
+        return False
+    series_names = set(_series_names(table, keys))
+    # Beside several measurements, a column's name is that of its series and then the measurement's.
+    beginnings = tuple(f"{name} " for name in series_names)
+    return any(name in series_names or name.startswith(beginnings) for name in wanted)
+
+
+def _count_repeats(table: Table, keys: list[str]) -> int:
+    """How many rows have the time and the series of an earlier row."""
+    identity = pd.DataFrame({"time": table.times, "series": _series_names(table, keys)})
+    return int(identity.duplicated().sum())
 
 
 def _keys_taking_turns(table: Table) -> list[str]:

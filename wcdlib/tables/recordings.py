@@ -114,6 +114,7 @@ def read_recordings(
         raise refusal("Only a labelled file has labels to name.", "Use {labelled} to give it.")
     if isinstance(columns, str):
         columns = [columns]
+    wanted = _wanted_names(columns, fitted)
 
     # Read each file, and bring it to one row for each time.
     training_paths = [*_paths(labelled), *pre_paths, *post_paths]
@@ -126,7 +127,7 @@ def read_recordings(
     for table in tables:
         table.roles = find_roles(table)
         set_times(table, time_column, required=table is live)
-        doubts += arrange(table, series_column, is_labelled=bool(labelled))
+        doubts += arrange(table, series_column, is_labelled=bool(labelled), wanted=wanted)
 
     # A column that holds the times or the labels in one file is no measurement in the others.
     if time_column is not None:
@@ -195,6 +196,15 @@ def _paths(files: Files) -> list[FilePath]:
     if isinstance(files, str | os.PathLike):
         files = [files]
     return [file for file in files or [] if file]
+
+
+def _wanted_names(columns: Sequence[str] | None, fitted: Sequence[str] | int | None) -> list[str]:
+    """The columns that are asked for by name."""
+    if columns is not None:
+        return [str(name) for name in columns]
+    if fitted is None or isinstance(fitted, int):
+        return []
+    return [str(name) for name in fitted]
 
 
 def _label_column(table: Table, label_column: str | None) -> str:
