@@ -90,6 +90,52 @@ def test_real_measurements_are_kept(save, name, values):
     assert_frame_equal(read_recordings(path, path, path).stream, frame.astype(float))
 
 
+def read_beside_a_reading(save, name, values, newest_first=False):
+    times = pd.date_range("2025-01-01", periods=len(values), freq="min")
+    frame = pd.DataFrame({"time": times, name: values, "bore": np.sin(np.arange(len(values)))})
+    path = save("all", frame[::-1] if newest_first else frame)
+    return read_recordings(stream=path, pre_rows=20)
+
+
+UNEVEN_GROUPS = np.repeat([7, 8, 9, 11, 12, 13], [9, 14, 6, 11, 12, 8])
+EQUAL_GROUPS = np.arange(60) // 5
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("batch", UNEVEN_GROUPS),
+        ("Lot #", UNEVEN_GROUPS + 24_000),
+        ("RunNumber", UNEVEN_GROUPS),
+        ("Charge", EQUAL_GROUPS),
+        ("tray", np.arange(2, 63) // 4),
+    ],
+)
+def test_a_running_number_is_no_reading(save, name, values, newest_first):
+    found = read_beside_a_reading(save, name, values, newest_first)
+    assert list(found.stream) == ["bore"]
+    assert any(f"Set aside column {name!r}" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("faults", np.random.default_rng(0).binomial(1, 0.3, 60).cumsum()),
+        ("cycles", UNEVEN_GROUPS),
+        ("parts_total", EQUAL_GROUPS),
+        ("stalls", np.minimum(np.arange(80) // 5, 12)),
+        ("speeds_up", np.r_[EQUAL_GROUPS, 12 + np.arange(10) // 2]),
+        ("jumps", np.r_[EQUAL_GROUPS, 50]),
+        ("setpoint", 20 + np.arange(60) // 15),
+        ("batch", np.tile([32, 64, 16], 20)),
+        ("cycle", EQUAL_GROUPS + 0.5),
+    ],
+)
+def test_counters_and_settings_are_no_running_numbers(save, name, values):
+    assert list(read_beside_a_reading(save, name, values).stream) == [name, "bore"]
+
+
 def test_a_column_that_rises_in_one_file_only_is_a_measurement(save):
     noisy = save("pre", with_first("wait_time", RNG.exponential(size=N)))
     found = read_recordings(noisy, noisy, save("live", with_first("wait_time", STEPS / 3)))

@@ -47,7 +47,11 @@ ROW_NUMBER = _any_of(
     r"(?:site|station|serial|batch|lot|device|sensor|scan|sequence) (?:number|num|no|nr|code)",
 )
 # These also name measurements, so they count as row numbers only when the values keep rising.
-MAYBE_ROW_NUMBER = _any_of("i|k|n|no|nr|obs|observation|sample|step|frame|seq|tick|line|record")
+MAYBE_ROW_NUMBER = _any_of(
+    r"i|k|n|no|nr|obs|observation|sample|step|frame|seq|tick|line|record",
+    # Running numbers. Plurals such as `cycles` are left out, since they name counters.
+    r"(?:batch|lot|sub ?group|run|trial|cycle|wafer|serial|build)(?: ?(?:number|num|no|nr|#))?",
+)
 # These are measurements even if they count up by 1, as row numbers do.
 COUNTER = re.compile(r"(?:.* )?(?:totals?|count|counter)(?: .*)?")
 

@@ -15,6 +15,7 @@ _FEWEST_EVEN_TIMES = 5
 _FEWEST_UNEVEN_TIMES = 20
 _FEWEST_ROW_NUMBERS = 5
 _FEWEST_UNNAMED_ROW_NUMBERS = 3
+_FEWEST_GROUPS = 10  # A setting may be raised a few times at even intervals.
 
 _EVEN_STEP_TOLERANCE = 1e-3  # Relative. Times are rounded when they are written.
 _SHARE_OF_UNIT_STEPS = 0.8  # More than this share of the steps between row numbers are 1.
@@ -139,14 +140,34 @@ def _is_axis(name: str, values: np.ndarray, is_first: bool, has_clock: bool) -> 
 
 
 def _is_row_number(table: Table, name: str, values: np.ndarray) -> bool:
-    """Whether whole numbers count the rows."""
+    """Whether whole numbers count the rows, or groups of rows."""
     is_unnamed = names.is_named(name, names.UNNAMED)
     if is_unnamed and table.header and name == table.frame.columns[0]:
         return True  # A saved pandas index, which may be filtered or shuffled.
     if names.is_named(name, names.MAYBE_ROW_NUMBER) and _rises(values):
         return True
     fewest_rows = _FEWEST_UNNAMED_ROW_NUMBERS if is_unnamed else _FEWEST_ROW_NUMBERS
-    return len(values) >= fewest_rows and _counts_up_by_one(values)
+    if len(values) >= fewest_rows and _counts_up_by_one(values):
+        return True
+    return _numbers_equal_groups(values)
+
+
+def _numbers_equal_groups(values: np.ndarray) -> bool:
+    """Whether values run like 1, 1, 1, 2, 2, 2, as the subgroups of a control chart do.
+
+    A counter of events rises at uneven intervals. One that is steady has no change to show, and
+    as soon as it stalls, speeds up or jumps, it fails this test.
+    """
+    steps = np.diff(values)
+    if not ((steps == 0) | (steps == 1)).all():
+        return False
+    group_starts = np.flatnonzero(steps) + 1
+    sizes = np.diff(np.r_[0, group_starts, len(values)])
+    if len(sizes) < _FEWEST_GROUPS:
+        return False
+    # The file may begin and end in the middle of a group.
+    full_size = sizes.max()
+    return bool((sizes[1:-1] == full_size).all())
 
 
 def _counts_up_by_one(values: np.ndarray) -> bool:
