@@ -64,7 +64,9 @@ def _plan(path: Path, typed: dict[str, str]) -> Point:
 def _new_folder(parent: Path, typed: dict[str, str]) -> Path:
     """Make a folder named after the values, such as `n=100`, or `n=100-2` for a second run."""
     label = ",".join(f"{name}={text}" for name, text in typed.items())
-    label = re.sub(r"[^\w.,=-]+", "_", label)[:_LONGEST_LABEL].rstrip("._")
+    label = re.sub(r"[][()]", "", label)
+    label = re.sub(r"[^\w.,=-]+", "_", label)  # what a shell or a file system would not take
+    label = label[:_LONGEST_LABEL].rstrip("._,")
     parent.mkdir(parents=True, exist_ok=True)
     folder = parent / label
     for run in itertools.count(2):
