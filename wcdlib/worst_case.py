@@ -9,20 +9,30 @@ and V = 0 from the threshold on. Notebook 06a solves this by hand, and `solvers.
 """
 
 import numbers
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from wcdlib.lfd import LFD
+from wcdlib.markov import curve_to, lattice_curve
 from wcdlib.runlength import Score
 from wcdlib.solvers.policy import DELAY, HASTEN, Policy, best_policy
 from wcdlib.solvers.quadrature import typical_size
 from wcdlib.support.checks import as_arl, as_floats, as_positive, as_sample
 
 # The thresholds that are within reason, in units of the mean size of the sample's scores.
-LOWEST, HIGHEST = 1e-6, 1e6
-# The search ends this share above the ARL, or where the ARL jumps, this share above the jump.
-SPARE_ARL, SPARE_THRESHOLD = 5e-3, 1e-3
+LOWEST = 1e-6
+HIGHEST = 1e6
+# The search ends at most this share above the ARL. Where the ARL jumps, it ends at most a fifth of
+# this share above the jump's threshold.
+SPARE = 0.005
+# It first gets near on a lattice with a quarter of the states, which is far quicker.
+ROUGH_FINENESS = 0.25
+ROUGH_SPARE = 0.04
+# In the threshold's logarithm.
+LONGEST_STEP = np.log(30)
 
 
 class RunLengthRange(NamedTuple):
@@ -43,7 +53,13 @@ def run_length_range(score: Score, sample: Any, radius: float, threshold: float)
     keeps to one distribution, so its range lies within this one.
 
     The answer is numerical, and no bound: readings are held to a grid and the statistic to a
-    lattice. The grid can miss a spike narrower than a thousandth of the sample's range.
+    lattice. On the paper's settings, with samples of 50 and a threshold of 4, the least run length
+    was within 1.5% of that on a lattice 3 to 12 times finer. The error is a share of the logarithm,
+    so it grows with the run length: up to 4% of `average_run_length` at radius 0, and 16% of the
+    greatest ARL. It is larger beside a threshold where the run length jumps. Under a threshold of
+    hundreds of typical scores the lattice adds variance, and a run that must climb against the
+    drift comes out too short, by orders of magnitude if it is astronomical. The grid can miss a
+    spike in the score that is narrower than a thousandth of the sample's range.
 
     >>> least, greatest = run_length_range(lambda x: x >= 1, [0.0, 2.0], radius=0.25, threshold=3)
     >>> round(least, 2), round(greatest, 2)
@@ -84,43 +100,90 @@ def worst_case_threshold(score: Score, sample: Any, radius: float, arl: float) -
     >>> round(worst_case_threshold(lambda x: x >= 1, [0.0, 2.0], radius=0.25, arl=3.9), 1)
     2.0
     """
-    arl, values = as_arl(arl), _as_column(sample)
-    size = typical_size(_checked(score, values), np.full(len(values), 1 / len(values))) or 1.0
+    values, radius, arl = _as_column(sample), _as_radius(radius), as_arl(arl)
+    score = partial(_checked, score)
+    size = typical_size(score(values), np.full(len(values), 1 / len(values))) or 1.0
+    limits = LOWEST * size, HIGHEST * size
+
+    def excess(threshold: float, fineness: float = 1.0) -> float:
+        policy = best_policy(score, values, radius, threshold, HASTEN, fineness)
+        return float(np.log(policy.run_length / arl))
+
+    def rough_excess(threshold: float) -> float:
+        return excess(threshold, ROUGH_FINENESS) + ROUGH_SPARE / 2  # either side will do
+
+    slope = max(float(np.log(arl)), 1.0)  # as if the ARL were exponential in the threshold
+    guess, slope = _search(rough_excess, 2 * slope * size, slope, limits, ROUGH_SPARE)
+    return _search(excess, guess, slope, limits, SPARE)[0]
+
+
+def delay_floor(lfd: LFD, arl: float) -> float:
+    """A worst delay (Lorden's) that no detector beats, if it keeps `arl` throughout the first ball.
+
+    Such a detector keeps `arl` under the first LFD. So under the second it is no faster than the
+    LFDs' own CUSUM at that ARL or a lower one (Moustakides, 1986). The LFDs are discrete, and their
+    ARL rises in steps, so we take the last threshold of a lattice whose ARL is not above `arl`.
+
+    >>> from wcdlib import solve_lfd
+    >>> round(delay_floor(solve_lfd([0], [1], 1 / 3), arl=12.1), 1)
+    3.8
+    """
+    possible = lfd.pre_weights > 0
+    pre, post = lfd.pre_weights[possible], lfd.post_weights[possible]
+    with np.errstate(divide="ignore"):
+        scores = np.log(post / pre)
+    quiet = curve_to(scores, pre, as_arl(arl))
+    changed = lattice_curve(scores, post, quiet.thresholds[-1], len(quiet.thresholds))
+    return float(changed.lengths[quiet.lengths <= arl].max(initial=1.0))
+
+
+def _search(
+    excess: Callable[[float], float],
+    guess: float,
+    slope: float,
+    limits: tuple[float, float],
+    spare: float,
+) -> tuple[float, float]:
+    """A threshold whose excess is between 0 and `spare`, or just past a jump; and the slope there.
+
+    Secant steps in the threshold's logarithm, and bisection where they stall. SciPy's root finders
+    may end on the side that falls short.
+    """
+    lowest, highest = limits
     low, high = 0.0, np.inf  # the highest threshold that fell short, and the lowest that did not
-    threshold = size * max(np.log(arl), 1.0)
-    last_threshold, last_miss = None, np.inf
+    threshold = float(np.clip(guess, lowest, highest))
+    last_threshold, last_miss = np.nan, np.inf
     while True:
-        excess = np.log(least_run_length(score, values, radius, threshold) / arl)
-        if excess >= 0:
+        found = excess(threshold)
+        if found >= 0:
             high = threshold
         else:
             low = threshold
-        if 0 <= excess <= SPARE_ARL or low >= high * (1 - SPARE_THRESHOLD):
-            return float(high)
-        if high <= LOWEST * size or low >= HIGHEST * size:
-            return float(high)
+        at_a_jump = low >= high * (1 - spare / 5)
+        if 0 <= found <= spare or at_a_jump or high <= lowest or low >= highest:
+            return high, slope
 
-        # A secant step on log(ARL) against log(threshold). SciPy's may end on the short side.
-        miss = excess - SPARE_ARL / 2
-        slope = max(excess + np.log(arl), 1.0)  # as if the ARL were exponential in the threshold
-        if last_threshold is not None and np.isfinite(miss) and np.isfinite(last_miss):
-            slope = (miss - last_miss) / np.log(threshold / last_threshold)
-        step = -np.sign(miss) * np.log(30)
-        if 0 < slope < np.inf:
-            step = np.clip(-miss / slope, -abs(step), abs(step))
-        aimed = threshold * np.exp(step)
+        miss = found - spare / 2
+        if np.isfinite(miss) and np.isfinite(last_miss):
+            secant = (miss - last_miss) / np.log(threshold / last_threshold)
+            slope = max(secant, slope / 10)  # a level stretch only lengthens the step
+        aimed = threshold * np.exp(np.clip(-miss / slope, -LONGEST_STEP, LONGEST_STEP))
         stalled = not abs(miss) < abs(last_miss) / 2
         if low > 0 and high < np.inf and (stalled or not low < aimed < high):
             aimed = np.sqrt(low) * np.sqrt(high)
         last_threshold, last_miss = threshold, miss
-        threshold = float(np.clip(aimed, LOWEST * size, HIGHEST * size))
+        threshold = float(np.clip(aimed, lowest, highest))
 
 
 def _solve(score: Score, sample: Any, radius: float, threshold: float, aim: int) -> Policy:
-    if isinstance(radius, bool) or not isinstance(radius, numbers.Real) or not 0 <= radius < np.inf:
-        raise ValueError(f"radius must be one finite number, zero or more, not {radius!r}")
-    threshold = as_positive(threshold, "threshold")
-    return best_policy(partial(_checked, score), _as_column(sample), float(radius), threshold, aim)
+    values, threshold = _as_column(sample), as_positive(threshold, "threshold")
+    return best_policy(partial(_checked, score), values, _as_radius(radius), threshold, aim)
+
+
+def _as_radius(radius: Any) -> float:
+    if isinstance(radius, bool) or not isinstance(radius, numbers.Real) or radius < 0:
+        raise ValueError(f"radius must be one number, zero or more, not {radius!r}")
+    return 0.0 if radius == 0 else as_positive(radius, "radius")
 
 
 def _as_column(sample: Any) -> np.ndarray:

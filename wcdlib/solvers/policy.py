@@ -19,22 +19,28 @@ from wcdlib.solvers.quadrature import typical_size
 from wcdlib.support.compiling import compiled
 
 # The adversary's aim, as the sign of the scores that it likes.
-HASTEN, DELAY = 1, -1
+HASTEN = 1
+DELAY = -1
 # Sharing a score between two states adds variance: about 0.1%, with this many to a typical score.
 STEPS_PER_SCORE = 12
-MIN_STEPS, MAX_STEPS = 128, 512
+MIN_STEPS = 128
+MAX_STEPS = 512
 # A score with this few values gets up to this many more states, at its own sums.
-FEW_VALUES, MAX_SUMS = 16, 300
+FEW_VALUES = 16
+MAX_SUMS = 300
 # A larger sample is shared out among this many of its quantiles, and the places between them.
 MAX_SOURCES = 500
 # Distances beyond the data at which the score is read, in widths of the data.
 TAIL = np.concatenate([np.geomspace(1e-3, 10, 400), np.geomspace(11, 1e12, 150)])
 # The distance to a place is found to this share of itself.
 PLACE_TOLERANCE = 1e-4
-# The iteration ends when no state's progress changes by more than this share.
-SETTLED = 1e-3
-# Each loop takes about ten turns or fewer. These only end one that rounding keeps from settling.
-MAX_POLICIES, MAX_PRICES, MAX_HALVINGS = 100, 200, 60
+# The iteration ends when no state's progress changes by more than this share. As in Newton's
+# method, the error that is left is about its square.
+SETTLED = 1e-2
+# Each loop takes a dozen turns or so. These only end one that rounding keeps from settling.
+MAX_POLICIES = 100
+MAX_PRICES = 200
+MAX_HALVINGS = 60
 
 
 @dataclass(frozen=True)
@@ -56,20 +62,25 @@ def best_policy(
     radius: float,
     threshold: float,
     aim: int,
+    fineness: float = 1.0,
 ) -> Policy:
-    """The policy that does most to HASTEN or DELAY the alarm, for a sample of shape (n,)."""
+    """The policy that does most to HASTEN or DELAY the alarm, for a sample of shape (n,).
+
+    `fineness` multiplies the number of states. The work grows with its square, or faster.
+    """
 
     def scaled(x: np.ndarray) -> np.ndarray:
         """The score in thresholds. Beyond one, it alarms or restarts from any state."""
         return np.clip(score(x), -threshold, threshold) / threshold
 
     values, counts = np.unique(sample, return_counts=True)
-    chances, own_scores = counts / len(sample), scaled(values)
+    chances = counts / len(sample)
+    own_scores = scaled(values)
     size = typical_size(own_scores, chances) or 1.0
-    steps = int(np.clip(STEPS_PER_SCORE / size, MIN_STEPS, MAX_STEPS))
+    steps = int(fineness * np.clip(STEPS_PER_SCORE / size, MIN_STEPS, MAX_STEPS))
     places = _places(scaled, values, radius, steps, aim)
     scores = scaled(places)
-    states = _states(scores, own_scores, steps)
+    states = _states(scores, own_scores, steps, int(fineness * MAX_SUMS))
     mass = _share_out(values, chances, places)
     run_length, weights = _iterate(states, places, scores, mass, radius, aim)
     return Policy(run_length, states * threshold, places, weights)
@@ -83,7 +94,8 @@ def _places(
     aim: int,
 ) -> np.ndarray:
     """The sample's sorted values, and the places to which it can pay to move one."""
-    sources, aims = values, [aim]
+    sources = values
+    aims = [aim]
     if len(values) > MAX_SOURCES:
         sources = values[np.linspace(0, len(values) - 1, MAX_SOURCES).astype(int)]
         aims = [HASTEN, DELAY]  # so that no value is shared across a jump of the score
@@ -151,7 +163,7 @@ def _records(
     return np.concatenate([*found, far[far_level > near_level]])
 
 
-def _states(scores: np.ndarray, own_scores: np.ndarray, steps: int) -> np.ndarray:
+def _states(scores: np.ndarray, own_scores: np.ndarray, steps: int, most_sums: int) -> np.ndarray:
     """Even steps from 0 to 1. They would blur a score with few values, so its sums are added."""
     lattice = np.linspace(0, 1, steps + 1)
     values = np.unique(scores)
@@ -165,7 +177,7 @@ def _states(scores: np.ndarray, own_scores: np.ndarray, steps: int) -> np.ndarra
         reached = reached[(reached > ROUNDING) & (reached < 1 - ROUNDING)]
         cells, first = np.unique(np.round(reached / ROUNDING), return_index=True)
         newest = reached[first][~np.isin(cells, np.round(sums / ROUNDING))]
-        if len(sums) + len(newest) > MAX_SUMS:
+        if len(sums) + len(newest) > most_sums:
             break
         sums = np.concatenate([sums, newest])
     is_apart = np.abs(np.subtract.outer(lattice, sums)).min(axis=1) > ROUNDING
