@@ -28,7 +28,7 @@ class ChangePoint:
         "steeper", "flatter": a trend changed its slope, at the level `before`, and went on to
             `after`. If `slope_after` is 0, it ended.
         "wider", "narrower": `before` and `after` are standard deviations.
-    strength: the log likelihood that its cut gains.
+    strength: the log likelihood that its cut gains, as in `Segment`.
     """
 
     position: int

@@ -15,15 +15,19 @@ DOUBT = 0.01  # the chance that the bound for one length of batch is too high
 def overdispersion(innovations: np.ndarray, coefficients: int) -> float:
     """At least 1, and about 1 if these standardised innovations are independent and Gaussian.
 
-    It is the largest long-run variance of any mix of the scores for the mean and for the variance,
-    by batch means of every length. Each is a lower confidence bound, so that chance adds little.
-    Each of the levels and slopes fitted, `coefficients` in all, takes a degree of freedom.
+    It is the largest variance of any mix of the scores for the mean and for the variance, in single
+    rows and in batches of every length. Batches are many chances to be high, so each length gives
+    a lower confidence bound. The `coefficients` fitted, levels and slopes, each take a degree of
+    freedom.
     """
     squares = innovations**2
     scores = np.array([innovations, (squares - squares.mean()) / np.sqrt(2)])
-    largest = 1.0
-    while (freedom := scores.shape[1] - coefficients) >= FEWEST_BATCHES:
-        variance = np.linalg.eigvalsh(scores @ scores.T)[-1] / special.chdtri(freedom, DOUBT)
-        largest = max(largest, float(variance))
+    variances = [1.0, _largest_sum_of_squares(scores) / max(len(innovations) - coefficients, 1)]
+    while (freedom := scores.shape[1] // 2 - coefficients) >= FEWEST_BATCHES:
         scores = (scores[:, 0:-1:2] + scores[:, 1::2]) / np.sqrt(2)
-    return largest
+        variances.append(_largest_sum_of_squares(scores) / special.chdtri(freedom, DOUBT))
+    return float(max(variances))
+
+
+def _largest_sum_of_squares(scores: np.ndarray) -> float:
+    return np.linalg.eigvalsh(scores @ scores.T)[-1]

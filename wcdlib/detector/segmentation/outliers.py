@@ -6,9 +6,11 @@ from scipy import ndimage
 from wcdlib.detector.segmentation.cost import SHORTEST
 
 NARROW = 2 * SHORTEST - 1  # a running median of this many rows follows the shortest segment
-WIDE = 31  # rows that show the level and the noise around a value
+WIDE = 61  # rows that show the level and the noise around a value
 LOCAL_ERROR = 2.0  # the factor by which so few rows may misjudge the noise
 CLIP = 2.5  # deviations from the running median, as in a Hampel filter
+FEWEST_STEPS = 2  # typical steps within the limit; the median step of rare counts is 0
+GROSS = 3  # limits; a value beyond them is replaced, and not clipped
 GAUSSIAN_STEP = 0.954  # the median distance between two standard normal values
 RECURRING = 5  # up to this many steps in a column that is otherwise constant are not its noise
 CHANCE_RUNS = 0.01  # how often a column's own tails may pass for an incident
@@ -38,24 +40,32 @@ def running_median(values: np.ndarray, window: int) -> np.ndarray:
 
 def winsorised(values: np.ndarray, step: float) -> np.ndarray:
     """A Hampel filter that keeps steps, trends and brief incidents. `step` is the typical one."""
+    limit = _clipping_limit(values, step)
     narrow = running_median(values, NARROW)
     wide = running_median(values, WIDE)
 
     # Three rows of five move the narrow median. If a share p of rows lies beyond some height,
     # chance does that about 6 p^3 times a row. A run that is any higher is an incident.
     share = (CHANCE_RUNS / (6 * len(values))) ** (1 / 3)
-    chance_height = np.quantile(np.abs(values - narrow), 1 - share, method="lower")
+    chance_height = limit * np.quantile(np.abs(values - narrow) / limit, 1 - share, method="lower")
     centre = np.where(np.abs(narrow - wide) > chance_height, narrow, wide)
 
-    steps = np.abs(np.diff(values, prepend=values[0]))
-    # A limit that followed every chance rise of the noise would itself make changes of spread.
-    local = running_median(steps, WIDE)
-    deviation = np.clip(np.median(steps), local / LOCAL_ERROR, local * LOCAL_ERROR) / GAUSSIAN_STEP
-    limit = np.maximum(CLIP * deviation, step)
     residuals = values - centre
-    # Even when clipped, two gross rows at the end of a short column would pay for a cut.
-    residuals[np.abs(residuals) > 2 * limit] = 0
+    # Even when clipped, two gross rows at the end of a short column could pay for a cut.
+    residuals[np.abs(residuals) > GROSS * limit] = 0
     return centre + residuals.clip(-limit, limit)
+
+
+def _clipping_limit(values: np.ndarray, step: float) -> np.ndarray:
+    """How far each value may lie from its neighbours. It is never 0."""
+    steps = np.abs(np.diff(values, prepend=values[0]))
+    overall = np.median(steps)
+    local = running_median(steps, WIDE)
+    # A limit that followed every chance rise of the noise would itself make changes of spread.
+    differs = (local > overall * LOCAL_ERROR) | (local < overall / LOCAL_ERROR)
+    deviation = np.where(differs, local, overall) / GAUSSIAN_STEP
+    least = max(FEWEST_STEPS * step, float(np.finfo(float).eps))
+    return np.maximum(CLIP * deviation, least)
 
 
 def are_outliers(residuals: np.ndarray, deviation: float) -> np.ndarray:

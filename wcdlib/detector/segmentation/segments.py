@@ -68,7 +68,8 @@ class Segment:
     slope: per row, and exactly 0 for a level.
     deviation: the standard deviation about the fit.
     autocorrelation: at lag 1, and exactly 0 unless it paid its penalty.
-    strength: the log likelihood that the cut at `start` gains; 0 for the first segment.
+    strength: the log likelihood that the cut at `start` gains over one level or line through
+        this segment and the one before, divided by the overdispersion. The first segment's is 0.
     outliers: the rows that the levels, the slope and the deviation leave out. The others count
         in full.
     """
