@@ -125,8 +125,8 @@ def delay_floor(lfd: LFD, arl: float) -> float:
     ARL rises in steps, so we take the last threshold of a lattice whose ARL is not above `arl`.
 
     >>> from wcdlib import solve_lfd
-    >>> round(delay_floor(solve_lfd([0], [1], 1 / 3), arl=12.1), 1)
-    3.8
+    >>> round(delay_floor(solve_lfd([0], [1], 1 / 3), arl=12.1), 2)
+    3.75
     """
     possible = lfd.pre_weights > 0
     pre, post = lfd.pre_weights[possible], lfd.post_weights[possible]
