@@ -140,7 +140,7 @@ def test_sensors_that_report_at_different_moments(read, layout, every):
     flow = CLEAN["flow"].shift(freq="7s")[::every]
     wide = pd.concat([CLEAN["level"], flow], axis=1, sort=True)
     long = wide.melt(var_name="sensor", ignore_index=False).dropna()
-    found = read({"wide": wide, "long": long.sort_index()}.get(layout, long))
+    found = read({"wide": wide, "long": long.sort_index()}.get(layout, long), columns=list(wide))
     assert_clean(found, expected=wide)
 
 

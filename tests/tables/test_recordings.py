@@ -330,11 +330,13 @@ def test_a_large_counter_beside_a_clock_is_no_epoch_time(save):
     assert list(read_recordings(stream=save("all", frame), pre_rows=9).stream)[-1] == "sent"
 
 
-def test_a_column_may_go_blank_in_the_stream_but_not_be_blank_in_training(save):
+def test_a_column_in_use_may_go_blank_in_the_stream_but_not_be_blank_in_training(save):
     blank = save("blank", DATA.assign(flow=np.nan))
     assert_frame_equal(read_recordings(save("pre"), stream=blank).stream, DATA.assign(flow=np.nan))
     with pytest.raises(ValueError, match="blank.csv: column 'flow' holds no numbers"):
-        read_recordings(blank, stream=save("live"))
+        read_recordings(blank, stream=save("live"), columns=list(DATA))
+    with pytest.raises(ValueError, match="blank.csv: column 'flow' holds no numbers"):
+        read_recordings(save("pre"), blank, save("live"))
 
 
 def test_the_columns_that_might_have_shown_a_change_are_listed(save):

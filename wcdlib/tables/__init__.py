@@ -17,6 +17,7 @@
     long_format, arranging      leave one row for each time, in time order
     matching                    find the same measurements in every file
     labels                      split a labelled file into normal rows and scenarios
+    training                    gather the training data, and leave out columns that they lack
 
 Throughout, `cells` says what one cell holds, and `names` what a column's name suggests.
 """

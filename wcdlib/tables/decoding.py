@@ -45,8 +45,8 @@ def find_encoding(data: bytes, given: str | None) -> str:
             return encoding
     if given:
         return given
-    if encoding := _unmarked_utf16(data[:_OPENING_SIZE]):
-        return encoding
+    if utf16 := _unmarked_utf16(data[:_OPENING_SIZE]):
+        return utf16
     start = _first_block_not_in_utf8(data)
     if start is None:
         return "utf-8"

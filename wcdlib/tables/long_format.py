@@ -22,7 +22,8 @@ _FEWEST_ROWS_PER_NAME = 3  # A column with more names than that allows identifie
 _FEWEST_REPEATED_TIMES = 0.3  # As a share of the rows.
 _REPEATS_LEFT_BY_KEY = 0.9  # A key must leave less than this share of the repeats that it finds.
 _REPEATS_LEFT_IN_GRID = 0.1  # All keys together leave less than this share of the rows repeated,
-_FILLED_SHARE_OF_GRID = 0.8  # and over this share of all pairs of time and series have a row.
+_FILLED_SHARE_OF_SPANS = 0.8  # the series have rows at over this share of the times that they span,
+_FILLED_SHARE_OF_GRID = 0.5  # and at over this share of all times, unlike the ids of short jobs.
 
 # For series that report at different times.
 _FEWEST_READINGS_PER_SERIES = 20  # With fewer on average, the names may be no series.
@@ -85,10 +86,19 @@ def _keys_of_shared_times(table: Table, candidates: list[str]) -> list[str]:
     if all(names.is_named(name, names.SERIES) and table.roles[name] in _KEY_ROLES for name in keys):
         return keys
     # Other columns must prove themselves, with about one row for each series at each time.
+    # A series that joins late or leaves early is not held to the times outside its own span.
     grid_size = times.nunique() * _count_series(table, keys)
     few_repeats = repeats / len(frame) < _REPEATS_LEFT_IN_GRID
     fills_grid = len(frame) > _FILLED_SHARE_OF_GRID * grid_size
-    return keys if few_repeats and fills_grid else []
+    fills_spans = len(frame) > _FILLED_SHARE_OF_SPANS * _times_spanned(frame[keys], times)
+    return keys if few_repeats and fills_grid and fills_spans else []
+
+
+def _times_spanned(keys: pd.DataFrame, times: pd.Index) -> float:
+    """The number of distinct times from each series' first to its last, summed over the series."""
+    ranks = pd.Series(times).rank(method="dense")
+    by_series = ranks.groupby([keys[name] for name in keys], dropna=False)
+    return float((by_series.max() - by_series.min() + 1).sum())
 
 
 def _with_tags_for_numbers(

@@ -162,22 +162,18 @@ def _find_fitted_names(wanted: list[str], among: list[str]) -> Match:
     return match
 
 
-def measurements(
-    table: Table, match: Match, units: dict[str, str], may_be_blank: bool
-) -> pd.DataFrame:
+def measurements(table: Table, match: Match, units: dict[str, str]) -> pd.DataFrame:
     """The matched columns as floats, indexed by time.
 
     `units` gathers the first unit that any file gives for each name. Others are converted to it.
-    A column with no value at all is refused, unless it `may_be_blank`.
     """
     result = {}
     for name, own in match.items():
         if own in table.flaws:
             raise ValueError(table.flaws[own].message)
-        where = f"{table.path}: column {own!r}"
         column = table.without_codes(own)
-        if is_temporal(column.dtype) or (column.isna().all() and not may_be_blank):
-            raise refusal(f"{where} holds no numbers.", "Use {columns} to leave it out.")
+        if is_temporal(column.dtype):
+            raise _no_numbers(table, own)
         values = column.to_numpy(float, na_value=np.nan)
         table.refuse(own, np.isinf(values), "the value is infinite. Correct or empty the cell.")
 
@@ -185,9 +181,22 @@ def measurements(
             first_unit = units.setdefault(name, unit)
             scale = factor(unit, first_unit)
             if np.isnan(scale):
+                where = f"{table.path}: column {own!r}"
                 raise ValueError(f"{where} is in {unit}, but was in {first_unit}. Convert it.")
             values = values * scale
         if name.endswith(PER_ROW) and not own.endswith(PER_ROW):
             values = np.diff(values, prepend=np.nan)
         result[name] = values
     return pd.DataFrame(result, index=table.times, copy=False)
+
+
+def require_values(name: str, tables: list[Table], matches: dict[Table, Match]) -> None:
+    """Refuse training files that between them have no value in the column `name`."""
+    is_blank = [table.without_codes(matches[table][name]).isna().all() for table in tables]
+    if tables and all(is_blank):
+        raise _no_numbers(tables[0], matches[tables[0]][name])
+
+
+def _no_numbers(table: Table, column: str) -> ValueError:
+    fact = f"{table.path}: column {column!r} holds no numbers."
+    return refusal(fact, "Use {columns} to leave it out.")

@@ -13,12 +13,13 @@ from wcdlib.support.text import counted, find_name, listed, refusal
 from wcdlib.tables import matching
 from wcdlib.tables.arranging import arrange
 from wcdlib.tables.containers import locate
-from wcdlib.tables.labels import find_label_column, mark_unnamed_labels, split_labels
+from wcdlib.tables.labels import find_label_column, mark_unnamed_labels
 from wcdlib.tables.matching import Match
 from wcdlib.tables.reading import load
 from wcdlib.tables.roles import find_roles
 from wcdlib.tables.table import FilePath, Role, Table
 from wcdlib.tables.timeline import set_times
+from wcdlib.tables.training import Training, training_by_file, training_by_label
 
 Files = FilePath | Sequence[FilePath] | None
 
@@ -54,15 +55,6 @@ class Recordings:
     set_aside: dict[str, str] = field(default_factory=dict)
 
 
-@dataclass
-class _Training:
-    """The training data, as they are gathered."""
-
-    pre: list[pd.DataFrame]
-    scenarios: dict[str, pd.DataFrame]
-    described: list[tuple[str, pd.DataFrame]]  # Each of them, after what a sentence calls it.
-
-
 def read_recordings(
     pre: Files = None,
     post: Files = None,
@@ -93,7 +85,8 @@ def read_recordings(
     fitted
         In place of any training data, the names or the number of a fitted detector's columns.
     columns
-        The measurements. By default, all numbers other than times, row numbers and labels.
+        The measurements. By default, all numbers other than times, row numbers and labels,
+        and other than columns with too few pre-change values.
     time_column
         The column that becomes the index. Found when there is one.
     series_column
@@ -153,7 +146,7 @@ def read_recordings(
         match = matches[table]
         if time_column is None:
             _drop_measured_times(table, match)
-        frames[table] = matching.measurements(table, match, units, may_be_blank=table is live)
+        frames[table] = matching.measurements(table, match, units)
         unused = _unused_columns(table, match)
         if table is not live:  # Its labels are put to use below.
             unused = [name for name in unused if name != label]
@@ -164,9 +157,9 @@ def read_recordings(
     watched = frames.pop(live)
     if label:
         history = training_tables[0]
-        training = _training_by_label(history, frames[history], label, pre_label, notes)
+        training = training_by_label(history, frames[history], label, pre_label, notes)
     else:
-        training = _training_by_file(frames, pre_files=len(pre_paths))
+        training = training_by_file(frames, pre_files=len(pre_paths))
     if pre_rows is not None:
         _check_pre_rows(pre_rows, len(watched), live.path.name)
         first_rows = f"first {pre_rows:,} rows of {live.path.name}"
@@ -174,6 +167,20 @@ def read_recordings(
         training.described.insert(0, (f"the {first_rows}", training.pre[0]))
         watched = watched.iloc[pre_rows:]
         notes.append(f"The {first_rows} are for training. The rest are watched.")
+
+    # A series that began after the training rows is left out, so that the others can be monitored.
+    untrained = training.untrained_columns() if columns is None else {}
+    if untrained:
+        training.drop_columns(list(untrained))
+        watched = watched.drop(columns=list(untrained))
+        set_aside |= untrained
+        notes += [f"Set aside column {name!r} because {why}." for name, why in untrained.items()]
+    # One pre-change file may lack a column's values if another has them. Other files may not.
+    pre_tables = training_tables[: len(pre_paths)]
+    for name in watched:
+        matching.require_values(name, pre_tables, matches)
+        for table in training_tables[len(pre_paths) :]:
+            matching.require_values(name, [table], matches)
 
     notes += _describe_times(live, first_number=pre_rows or 0)
     notes.append(f"The measurements are {listed(watched)}.")
@@ -258,35 +265,6 @@ def _varies(name: str, tables: list[Table]) -> bool:
     return len(seen) > 1
 
 
-def _training_by_label(
-    table: Table, frame: pd.DataFrame, label: str, pre_label: object, notes: list[str]
-) -> _Training:
-    """The training data in a labelled file. A sentence on its labels is added to `notes`."""
-    normal, parts = split_labels(table, label, pre_label, frame)
-    sizes = ", ".join(f"{name!r} ({counted(len(rows), 'row')})" for name, rows in parts.items())
-    notes.append(f"Column {label!r} has the labels {sizes}; {normal!r} is taken as normal.")
-    return _Training(
-        pre=[parts[normal]],
-        scenarios={name: rows for name, rows in parts.items() if name != normal},
-        described=[(f"the rows labelled {name!r}", rows) for name, rows in parts.items()],
-    )
-
-
-def _training_by_file(frames: dict[Table, pd.DataFrame], pre_files: int) -> _Training:
-    """The first `pre_files` files are pre-change data, and each of the others is a scenario."""
-    tables = list(frames)
-    post_tables = tables[pre_files:]
-    stems = [table.path.stem for table in post_tables]
-    if repeated := sorted({stem for stem in stems if stems.count(stem) > 1}):
-        fact = f"Scenarios are named by file, and several post files are called {listed(repeated)}"
-        raise ValueError(f"{fact}. Give each its own name.")
-    return _Training(
-        pre=[frames[table] for table in tables[:pre_files]],
-        scenarios={table.path.stem: frames[table] for table in post_tables},
-        described=[(table.path.name, frame) for table, frame in frames.items()],
-    )
-
-
 def _check_pre_rows(pre_rows: object, available: int, file: str) -> None:
     is_count = isinstance(pre_rows, int | np.integer) and not isinstance(pre_rows, bool)
     if not is_count or pre_rows not in range(1, available):
@@ -307,7 +285,7 @@ def _describe_times(live: Table, first_number: int) -> list[str]:
     return notes
 
 
-def _doubts_about_values(training: _Training, watched: pd.DataFrame) -> list[str]:
+def _doubts_about_values(training: Training, watched: pd.DataFrame) -> list[str]:
     doubts = []
     for what, frame in training.described:
         doubts += find_doubts(frame.to_numpy(), list(frame), frame.index, what)
