@@ -85,7 +85,7 @@ def through(
 ) -> Case:
     """Noise about straight lines between these rows and levels. The last corner ends the series."""
     rows = max(corners)
-    level = np.interp(np.arange(rows), list(corners), list(corners.values()))
+    level = np.interp(np.arange(rows), sorted(corners), [corners[row] for row in sorted(corners)])
     return lambda rng: Series(level + deviation * noise(rows, rng), truths)
 
 
@@ -132,8 +132,8 @@ CASES: dict[str, Case] = {
     "a change of slope": through({0: 100, 500: 150, 900: 310}, 1, [Truth(500, "steeper", 20)]),
     "a slower commit": through({0: 200, 99: 200, 100: 220, 140: 220}, 3, [Truth(100, "up", 0)]),
     "two outages": through(
-        {0: 500, 199: 500, 200: 150, 229: 150, 230: 500}
-        | {799: 500, 800: 150, 829: 150, 830: 500, 1_000: 500},
+        dict.fromkeys([0, 199, 230, 799, 830, 1_000], 500.0)
+        | dict.fromkeys([200, 229, 800, 829], 150.0),
         15,
         [Truth(200, "down", 0, 150), Truth(230, "up"), Truth(800, "down"), Truth(830, "up")],
     ),

@@ -236,11 +236,14 @@ def test_a_climb_is_one_change_and_its_unannounced_end_is_another():
     assert (end.kind, end.slope_after, end.gradual) == ("flatter", 0, False)
 
 
-def test_strength_is_the_gain_in_log_likelihood():
-    values = np.random.default_rng(0).normal(size=2_000) * np.repeat([1, 1.5], 1_000)
+def test_strength_is_the_gain_in_log_likelihood_over_one_line():
+    values = np.random.default_rng(0).normal(size=2_000) + np.repeat([0, 0.5], 1_000)
     (change,) = change_points(segment(values))
     parts = np.split(values, [change.position])
-    gain = (2_000 * np.log(values.var()) - sum(len(x) * np.log(x.var()) for x in parts)) / 2
+    times = np.arange(2_000)
+    about_line = values - np.polyval(np.polyfit(times, values, 1), times)
+    whole = 2_000 * np.log(about_line.var()) + cost.SLOPE_PENALTY
+    gain = (whole - sum(len(x) * np.log(x.var()) for x in parts)) / 2
     assert change.strength == pytest.approx(gain, rel=0.2)
 
 

@@ -15,7 +15,7 @@ from wcdlib.support.compiling import compiled
 
 SHORTEST = 3  # rows in a segment; fewer are outliers
 # Penalties are on the scale of the cost, twice a log likelihood. Those that are plain numbers were
-# set on simulated series, so that about 1 quiet one in 10 is cut at worst.
+# set on simulated series, with the aim of cutting fewer than 1 quiet one in 10.
 SLOPE_PENALTY = 11.0  # near a short column's cut, so that trends and steps compete fairly
 AUTOCORRELATION_PENALTY = 4.0  # a test at the 5% level
 SMALL_SAMPLE = 60.0  # over a segment's rows, as in AICc: a few rows fit their own noise too well
