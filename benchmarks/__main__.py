@@ -9,7 +9,10 @@ from importlib import import_module
 # name: (the module whose main(arguments) runs it, what it measures)
 BENCHMARKS = {
     "speed": ("speed", "speed beside other libraries"),
-    "delay": ("delay", "delay beside other libraries, with thresholds tuned on the true law"),
+    "delay": (
+        "delay",
+        "delay beside other libraries, with thresholds tuned on the true distribution",
+    ),
     "promise": ("promise", "promise kept against delay, with thresholds set from training data"),
     "file": ("large_file", "the wcdlib command on a large file"),
     "radius": ("radius_rule", "the choice of the radius rule's constants"),

@@ -42,7 +42,9 @@ def write_log(path: Path, normal_rows: int, fault_rows: int, seed: int) -> None:
 def run_command(folder: Path) -> dict[str, Any]:
     """Run it as a user would. Its memory is read every 20 ms."""
     command = [sys.executable, "-m", "wcdlib", "detect", "live.csv", "--pre", "normal.csv"]
-    started, before, peak = time.perf_counter(), os.times(), 0
+    started = time.perf_counter()
+    before = os.times()
+    peak = 0
     with tempfile.TemporaryFile("w+") as printed:
         process = psutil.Popen(command, cwd=folder, stdout=printed, stderr=printed)
         while process.poll() is None:
@@ -51,7 +53,8 @@ def run_command(folder: Path) -> dict[str, Any]:
             time.sleep(0.02)
         printed.seek(0)
         outcome = printed.readline().strip()
-    seconds, after = time.perf_counter() - started, os.times()
+    seconds = time.perf_counter() - started
+    after = os.times()
     cpu = after.children_user + after.children_system
     cpu -= before.children_user + before.children_system
     return {"seconds": seconds, "CPU seconds": cpu, "peak MB": peak / 1e6, "outcome": outcome}

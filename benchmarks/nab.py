@@ -22,14 +22,16 @@ TUNED_ON = """
     exchange-4_cpc_results ec2_request_latency_system_failure rogue_agent_key_updown
     occupancy_t4013 Twitter_volume_AAPL Twitter_volume_FB Twitter_volume_PFE
 """.split()  # noqa: SIM905
-# These were held out until it was built. Their misses then led to some changes of design.
+# Some of its rules were chosen on these.
 CHECKED_ON = """
     art_daily_small_noise art_daily_jumpsdown art_load_balancer_spikes ec2_cpu_utilization_77c1ca
     ec2_cpu_utilization_fe7f93 ec2_network_in_5abac7 rds_cpu_utilization_cc0c53
     exchange-3_cpc_results ambient_temperature_system_failure nyc_taxi TravelTime_451 speed_7578
     Twitter_volume_CRM Twitter_volume_IBM
 """.split()  # noqa: SIM905
-QUIET, RAISED = 60, 200  # rows before and during a glaring change
+QUIET = 60  # rows before a glaring change
+RAISED = 200  # rows during it
+FALSE_POSITIVE_WEIGHT = 0.11  # from NAB's standard profile
 
 
 @dataclass(frozen=True)
@@ -89,34 +91,37 @@ def points(detections: np.ndarray, windows: list[tuple[int, int]]) -> tuple[floa
         """From nearly 1 at a window's start (-1), through 0 at its end, down to -1."""
         return -np.tanh(2.5 * place) if place <= 3 else -1.0
 
-    total, found, outside = 0.0, 0, np.ones(len(detections), bool)
+    total = 0.0
+    found = 0
+    outside = np.ones(len(detections), bool)
     for first, last in windows:
         inside = (detections >= first) & (detections <= last)
         outside &= ~inside
-        found += int(inside.any())
-        place = (detections[inside].min(initial=last) - last - 1) / (last - first + 1)
-        total += worth(place) / worth(-1) if inside.any() else -1
+        if inside.any():
+            found += 1
+            place = (detections[inside].min() - last - 1) / (last - first + 1)
+            total += worth(place) / worth(-1)
+        else:
+            total -= 1
     for row in detections[outside]:
         places = [(row - last) / (last - first) for first, last in windows if last < row]
-        total += 0.11 * (worth(places[-1]) if places else -1)
+        total += FALSE_POSITIVE_WEIGHT * (worth(places[-1]) if places else -1)
     return total, found, int(outside.sum())
 
 
 def glaring_delay(stream: Stream, method: Method) -> float | None:
     """Rows to an alarm once twice the training range is added, if unlabelled rows leave room."""
     start = stream.trained + QUIET
-    rows, height = (
-        stream.rows[: start + RAISED].copy(),
-        np.ptp(stream.rows[: stream.trained].values),
-    )
-    if not height or any(
-        first < len(rows) and last >= stream.trained for first, last in stream.windows
-    ):
+    rows = stream.rows[: start + RAISED]
+    height = np.ptp(stream.rows[: stream.trained].values)
+    has_event = any(first < len(rows) and last >= stream.trained for first, last in stream.windows)
+    if has_event or not height:
         return None
     rows = rows.astype(float)
     rows.iloc[start:] += 2 * height
     alarms = method(rows, stream.trained)[1]
-    return float(np.r_[alarms[alarms >= start] - start + 1, np.inf][0])
+    late = alarms[alarms >= start]
+    return float(late[0] - start + 1) if len(late) else np.inf
 
 
 def scorecard(streams: list[Stream], method: Method) -> dict[str, float]:
@@ -124,7 +129,8 @@ def scorecard(streams: list[Stream], method: Method) -> dict[str, float]:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         each = [points(method(s.rows, s.trained)[0], s.windows) for s in streams]
         delays = np.array([d for s in streams if (d := glaring_delay(s, method)) is not None])
-    (total, found, outside), windows = np.sum(each, axis=0), sum(len(s.windows) for s in streams)
+    total, found, outside = np.sum(each, axis=0)
+    windows = sum(len(s.windows) for s in streams)
     return {
         "score": 50 * (total + windows) / windows,
         "windows": windows,

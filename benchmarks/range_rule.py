@@ -13,11 +13,13 @@ def lasting_rows(values: np.ndarray, trained: int, arl: float = 5000) -> np.ndar
 
     The limits are drawn from all earlier rows, and again whenever those have grown by half.
     """
-    table, found = pd.DataFrame(values), [np.zeros(0, int)]
+    table = pd.DataFrame(values)
+    found = [np.zeros(0, int)]
     widths = [5] + [width for width in (17, 65) if 8 * width <= trained]
     tests = 2 * len(widths) * table.shape[1]
     for width in widths:
-        medians, known = table.rolling(width).median(), trained
+        medians = table.rolling(width).median()
+        known = trained
         while known < len(table):
             low, high = _limits(table[:known], medians[:known], width, arl * tests)
             ahead = medians[known : int(1.5 * known)]
@@ -31,9 +33,13 @@ def _limits(
 ) -> tuple[pd.Series, pd.Series]:
     """The wider of two bands: half a range beyond the range, and a Gaussian one for this ARL."""
     length = max(len(rows) // 8, 1)
-    memory = length * medians.rolling(length).mean().var() / medians.var()
-    memory = np.fmax(memory, width)
-    deviations = stats.norm.isf(np.minimum(memory / arl, 0.1)) * (1 + np.sqrt(memory / len(rows)))
+    inflation = length * medians.rolling(length).mean().var() / medians.var()
+    inflation = np.fmax(inflation, width)
+    tail = np.minimum(
+        inflation / arl, 0.1
+    )  # only one median in `inflation` is a fresh chance to alarm
+    allowance = 1 + np.sqrt(inflation / len(rows))  # for the error in the estimated deviation
+    deviations = stats.norm.isf(tail) * allowance
     gaussian = deviations * medians.std()
     lowest, highest = medians.min(), medians.max()
     margin = np.maximum(highest - lowest, (rows.max() - rows.min()) / np.sqrt(width)) / 2
@@ -51,11 +57,12 @@ def spike_rows(values: np.ndarray, trained: int) -> np.ndarray:
         earlier.xs(name, axis=1, level=1) for name in ("min", "max", "mean", "std")
     )
     beyond = np.maximum(table - highest, lowest - table) > (highest - lowest) / 20
-    wild = (beyond & ((table - mean).abs() > 4.5 * deviation)).any(axis=1)
-    return trained + np.flatnonzero(wild[trained:])
+    outlying = (beyond & ((table - mean).abs() > 4.5 * deviation)).any(axis=1)
+    return trained + np.flatnonzero(outlying[trained:])
 
 
 def openings(rows: np.ndarray) -> np.ndarray:
     """The first of each cluster of rows, where thirty quiet ones end a cluster."""
     rows = np.unique(rows)
-    return rows[np.r_[True, np.diff(rows) > 30][: len(rows)]]
+    since_last = np.diff(rows, prepend=-np.inf)
+    return rows[since_last > 30]

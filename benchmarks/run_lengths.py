@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-# The sorted values that a score takes under some law, and their probabilities.
+# The sorted values that a score takes under some distribution, and their probabilities.
 ScoreLaw = tuple[np.ndarray, np.ndarray]
 _NODES = 200
 LONGEST_DELAY = 1e10  # beyond it the chain is too near singular, and a head start hardly matters
@@ -15,7 +15,8 @@ def share_left(before: ScoreLaw, after: ScoreLaw, threshold: float, run_in: int)
 
     The chain is coarse, but its rounding errors mostly cancel in this ratio.
     """
-    quiet_moves, state = _moves(*before, threshold), np.eye(_NODES)[0]
+    quiet_moves = _moves(*before, threshold)
+    state = np.eye(_NODES)[0]
     for _ in range(run_in):
         state = state @ quiet_moves
         state /= state.sum()
@@ -26,7 +27,8 @@ def share_left(before: ScoreLaw, after: ScoreLaw, threshold: float, run_in: int)
 def _moves(scores: np.ndarray, mass: np.ndarray, threshold: float) -> np.ndarray:
     """The transition matrix below the threshold, each score shared between its two nodes."""
     steps = np.clip(scores * (_NODES - 0.5) / threshold, -_NODES, _NODES) + _NODES
-    whole, size = steps.astype(int), 2 * _NODES + 2
+    whole = steps.astype(int)
+    size = 2 * _NODES + 2
     jumps = np.bincount(whole, mass * (whole + 1 - steps), size)
     jumps += np.bincount(whole + 1, mass * (steps - whole), size)
     nodes = np.arange(_NODES)

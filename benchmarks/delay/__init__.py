@@ -1,4 +1,4 @@
-"""Delay beside other libraries, with every threshold tuned on the true law."""
+"""Delay beside other libraries, with every threshold tuned on the true distribution."""
 
 from pathlib import Path
 

@@ -59,7 +59,8 @@ def median_and_error(values: np.ndarray, seed: int) -> tuple[float, float]:
 
 def over_draws(fit: Fit, change: Change, plan: Plan) -> dict[str, Any]:
     """The medians over training draws. A refused draw has an infinite delay and no ARL."""
-    delays, arls = np.full(plan.draws, np.inf), np.full(plan.draws, np.nan)
+    delays = np.full(plan.draws, np.inf)
+    arls = np.full(plan.draws, np.nan)
     for draw in range(plan.draws):
         try:
             llr, threshold = fit(*change.training(plan.training, plan.seed, draw))

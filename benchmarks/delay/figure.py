@@ -32,5 +32,6 @@ def draw(table: pd.DataFrame) -> Figure:
         ax.set_yticks(range(len(rows)), rows["method"])
         figures.plain_log_ticks(ax.xaxis)
     axes[0, 0].invert_yaxis()
-    figure.supxlabel("mean delay (observations)", fontsize=10)
+    note = "Dot and line: the delay ± 2 standard errors. Pale bar: 10% to 90% of training draws."
+    figure.supxlabel(f"mean delay (observations)\n{note}", fontsize=10)
     return figure

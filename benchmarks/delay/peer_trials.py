@@ -42,7 +42,9 @@ def tune(rule: Rule, x: np.ndarray, arl: float, guess: float) -> float:
     while excess(near) * excess(far) > 0:
         if far in _LOG_LEVELS and far != near:
             raise UnmatchedError(f"no level gives an ARL of {arl:g}")
-        near, far, step = far, float(np.clip(far + step, *_LOG_LEVELS)), 2 * step
+        near = far
+        far = float(np.clip(far + step, *_LOG_LEVELS))
+        step *= 2
     return float(np.exp(optimize.brentq(excess, near, far, xtol=1e-3)))
 
 
@@ -53,10 +55,13 @@ def delays(
     kept = 0
     for attempt in range(20 * plan.runs):
         rng = np.random.default_rng([plan.seed, stage, attempt])
-        x, alarm, after = _draw(change.pre, plan.run_in, rng), 0, 0
+        x = _draw(change.pre, plan.run_in, rng)
+        alarm = 0
+        after = 0  # the changed values drawn so far
         while not alarm and after < plan.horizon:
             more = min(max(1_000, 9 * after), plan.horizon - after)
-            x, after = np.r_[x, _draw(change.post, more, rng)], after + more
+            x = np.r_[x, _draw(change.post, more, rng)]
+            after += more
             alarm = rule(setup.prepare(x), level)
         if not 0 < alarm <= plan.run_in:
             yield alarm - plan.run_in if alarm else np.inf
@@ -78,7 +83,8 @@ def _quiet(change: Change, alarms: int, plan: Plan, stage: int) -> np.ndarray:
 def _best_setup(method: str, change: Change, plan: Plan) -> tuple[Setup, float]:
     """The set-up with the least delay in a pilot on common streams, and its rough level."""
     quiet = _quiet(change, plan.pilot_alarms, plan, _PILOT_TUNING)
-    best, least = None, np.inf
+    best = None
+    least = np.inf
     for setup in SETUPS[method](change):
         x = setup.prepare(quiet)
         try:
@@ -92,7 +98,8 @@ def _best_setup(method: str, change: Change, plan: Plan) -> tuple[Setup, float]:
             if total >= least:  # already beaten, and a blind set-up is slow to follow
                 break
         else:
-            best, least = (setup, level), total
+            best = setup, level
+            least = total
     if best is None:
         raise UnmatchedError(f"no set-up of {method} has an ARL of {plan.arl:g}")
     return best
@@ -106,7 +113,8 @@ def peer_row(method: str, change: Change, plan: Plan) -> dict[str, Any]:
     level = tune(setup.twin, tuning, plan.arl, level)
     gaps = run_lengths(setup.twin, check, level)
     found = np.fromiter(delays(setup, setup.library, level, change, plan, _DELAY), float)
-    censored, found = int(np.isinf(found).sum()), np.minimum(found, plan.horizon)
+    censored = int(np.isinf(found).sum())
+    found = np.minimum(found, plan.horizon)
     setting = f"{setup.label}, {setup.level_name} {level:.3g}"
     if censored:
         setting += f"; a lower bound, as {censored} of {plan.runs} runs reached {plan.horizon:,}"

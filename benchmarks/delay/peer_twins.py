@@ -11,6 +11,7 @@ import numpy as np
 from wcdlib.support.compiling import compiled
 
 FAMILIES = ("Gaussian", "Poisson", "Gamma", "Bernoulli")
+GAUSSIAN, POISSON, GAMMA, BERNOULLI = range(len(FAMILIES))
 GAMMA_SHAPE = 0.5  # right for a squared Gaussian; any other shape only rescales the statistic
 _CORNERS = 512
 
@@ -18,7 +19,8 @@ _CORNERS = 512
 @compiled
 def page_hinkley_alarm(x: np.ndarray, delta: float, threshold: float, wait: int) -> int:
     """The number of values read at the first alarm, or 0 if there is none."""
-    total, height = 0.0, -np.inf
+    total = 0.0
+    height = -np.inf
     for n in range(1, len(x) + 1):
         total += x[n - 1]
         height = max(height + x[n - 1] - total / n - delta, 0.0)
@@ -34,32 +36,44 @@ def focus_alarm(x: np.ndarray, family: int, means: np.ndarray, add: bool, thresh
     The candidate change times are the corners of the lower convex hull of the column's sums.
     """
     width = len(means)
-    times, sums = np.zeros((width, _CORNERS), np.int64), np.zeros((width, _CORNERS))
-    last, totals = np.zeros(width, np.int64), np.zeros(width)
+    times = np.zeros((width, _CORNERS), np.int64)
+    sums = np.zeros((width, _CORNERS))
+    last = np.zeros(width, np.int64)
+    totals = np.zeros(width)
     # Bernoulli counts are integers, so a table spares all their logarithms.
-    n_log_n, log_yes, log_no = [0.0], np.log(means), np.log(1 - means)
+    n_log_n = [0.0]
+    log_yes = np.log(means)
+    log_no = np.log(1 - means)
     for n in range(1, len(x) + 1):
         n_log_n.append(n * log(n))
         statistic = 0.0
         for k in range(width):
             totals[k] += x[n - 1, k]
-            total, top, mean, best = totals[k], last[k], means[k], 0.0
-            while top and (total - sums[k, top]) * (n - times[k, top - 1]) <= (
-                total - sums[k, top - 1]
-            ) * (n - times[k, top]):
+            total = totals[k]
+            top = last[k]
+            while top:  # drop the corners that the new point puts inside the hull
+                newest = (total - sums[k, top]) * (n - times[k, top - 1])
+                older = (total - sums[k, top - 1]) * (n - times[k, top])
+                if newest > older:
+                    break
                 top -= 1
+            best = 0.0
             for corner in range(top + 1):
-                count, s = n - times[k, corner], total - sums[k, corner]
-                if family == 3:
-                    yes, no = int(s), count - int(s)
+                count = n - times[k, corner]
+                since = total - sums[k, corner]
+                if family == BERNOULLI:
+                    yes = int(since)
+                    no = count - yes
                     gain = n_log_n[yes] + n_log_n[no] - n_log_n[count]
                     gain -= yes * log_yes[k] + no * log_no[k]
                 else:
-                    gain = count * _divergence(family, s / count, mean)
+                    gain = count * _divergence(family, since / count, means[k])
                 best = max(best, gain)
             if top + 1 == _CORNERS:
                 raise ValueError("the sums are too convex to be noise")
-            last[k], times[k, top + 1], sums[k, top + 1] = top + 1, n, total
+            last[k] = top + 1
+            times[k, top + 1] = n
+            sums[k, top + 1] = total
             statistic = statistic + best if add else max(statistic, best)
         if statistic > threshold:
             return n
@@ -69,8 +83,8 @@ def focus_alarm(x: np.ndarray, family: int, means: np.ndarray, add: bool, thresh
 @compiled
 def _divergence(family: int, seen: float, mean: float) -> float:
     """The KL divergence between the family's members with these two means."""
-    if family == 0:
+    if family == GAUSSIAN:
         return (seen - mean) ** 2 / 2
-    if family == 1:
+    if family == POISSON:
         return mean - seen + (seen * log(seen / mean) if seen else 0.0)
     return GAMMA_SHAPE * (seen / mean - 1 - log(seen / mean))

@@ -1,6 +1,6 @@
 """The peer libraries' detectors, and the set-ups from which each may take its best.
 
-A set-up may use the true pre-change law, and the true law's answer to which way things move.
+A set-up may use the true pre-change distribution, and the true direction of the change.
 """
 
 from collections.abc import Callable, Iterator
@@ -47,7 +47,8 @@ def _inputs(change: Change) -> Iterator[tuple[str, Transform, float]]:
 
     def folded(name: str, power: int) -> tuple[str, Transform, float]:
         pre, post = (np.abs(law.ppf(_GRID) - mean) ** power for law in (change.pre, change.post))
-        centre, rise = pre.mean(), post.mean() - pre.mean()
+        centre = pre.mean()
+        rise = post.mean() - pre.mean()
         unit = np.copysign(pre.std(), rise)
         return name, lambda x: (np.abs(x - mean) ** power - centre) / unit, rise / unit
 
@@ -84,13 +85,15 @@ def _focus_bank(label: str, prepare: Transform, family: str, means: Any, add: bo
 def focus(change: Change) -> Iterator[Setup]:
     mean, variance = change.pre.stats()
     for name, prepare, _ in _inputs(change):
-        yield _focus_bank(f"Gaussian family on {name}", prepare, "Gaussian", 0, False)
+        yield _focus_bank(f"Gaussian family on {name}", prepare, "Gaussian", means=0, add=False)
         if name == "z^2" and change.post.var() > variance:
             label = "Gamma family on z^2"
-            yield _focus_bank(label, lambda x: (x - mean) ** 2 / variance, "Gamma", 1, False)
+            yield _focus_bank(
+                label, lambda x: (x - mean) ** 2 / variance, "Gamma", means=1, add=False
+            )
     if change.pre.support()[0] >= 0 and change.post.mean() > mean:
         family = "Poisson" if hasattr(change.pre.dist, "pmf") else "Gamma"
-        yield _focus_bank(f"{family} family on x", np.asarray, family, mean, False)
+        yield _focus_bank(f"{family} family on x", np.asarray, family, means=mean, add=False)
 
 
 def np_focus(change: Change) -> Iterator[Setup]:
@@ -106,7 +109,9 @@ def np_focus(change: Change) -> Iterator[Setup]:
     for (name, grid), add in product(grids.items(), (True, False)):
         cuts = np.unique(change.pre.ppf(grid))
         rise = change.post.sf(cuts) - change.pre.sf(cuts)
-        cuts, up = cuts[np.abs(rise) > 1e-6], rise[np.abs(rise) > 1e-6] > 0
+        moved = np.abs(rise) > 1e-6
+        cuts = cuts[moved]
+        up = rise[moved] > 0
         yield _focus_bank(
             f"{'sum' if add else 'maximum'} over {len(cuts)} {name}",
             partial(_beyond, cuts=cuts, up=up),

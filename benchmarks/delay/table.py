@@ -1,4 +1,4 @@
-"""Detection delay beside the peers, on the panel of laws, at one ARL and after one run-in."""
+"""Detection delay beside the peers, on the panel of changes, at one ARL and after one run-in."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -21,4 +21,4 @@ def main(arguments: list[str]) -> None:
     summary = over_laws(table)
     save_figure(draw(summary), table, options.output, NAME)
     print(summary.to_string(index=False, float_format="{:.2f}".format, na_rep=""))
-    print(f"The figure, and each law's figures and settings, are in {options.output}/{NAME}.*")
+    print(f"The figure, and each change's figures and settings, are in {options.output}/{NAME}.*")

@@ -1,7 +1,8 @@
 """A fitted Gaussian CUSUM with Gandy and Kvaløy's bootstrap threshold.
 
-A threshold tuned on the fitted law is off by some factor. The bootstrap repeats the fit with the
-fitted law as the truth, where that factor can be seen, and applies its `coverage` quantile.
+A threshold tuned on the fitted distribution is off by some factor. The bootstrap repeats the fit
+with that distribution as the truth, where the factor can be seen, and applies its `coverage`
+quantile.
 """
 
 from functools import lru_cache, partial
@@ -50,8 +51,9 @@ def _bootstrap(
     variances: str,
     resampling: str,
 ) -> tuple[Score, float, list[float]]:
-    """The fitted score, its threshold under the fitted law, and each resample's factor."""
-    pre, post, rng = np.array(before), np.array(after), np.random.default_rng(seed)
+    """The fitted score, its threshold under the fitted distribution, and each resample's factor."""
+    pre, post = np.array(before), np.array(after)
+    rng = np.random.default_rng(seed)
     post_mean, post_variance = post.mean(), post.var(ddof=1)
 
     def score_from(sample: np.ndarray) -> partial[np.ndarray]:
@@ -73,7 +75,8 @@ def _bootstrap(
     points, mass = law_from(pre)
     factors = []
     for resample in resamples:
-        score, (its_points, its_mass) = score_from(resample), law_from(resample)
+        score = score_from(resample)
+        its_points, its_mass = law_from(resample)
         needed = quick_threshold(score(points), mass, arl)
         factors.append(needed / quick_threshold(score(its_points), its_mass, arl))
     score = score_from(pre)

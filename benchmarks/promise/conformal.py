@@ -1,7 +1,7 @@
 """A conformal CUSUM: it bets on each value's randomised rank among all earlier ones.
 
-Under any one law, such ranks are independent and uniform, so the threshold of a given bet needs no
-data. Here the bet is learned from how the post-change sample ranks in the pre-change one.
+Under any one distribution, such ranks are independent and uniform, so the threshold of a given bet
+needs no data. Here the bet is learned from how the post-change sample ranks in the pre-change one.
 """
 
 import numpy as np
@@ -32,7 +32,8 @@ def learn_bet(pre: np.ndarray, post: np.ndarray, basis: str, degree: int) -> np.
 
     A post-change value is known only to rank between its neighbours in the pre-change sample.
     """
-    ordered, features = np.sort(pre), _features(basis, degree)
+    ordered = np.sort(pre)
+    features = _features(basis, degree)
     per_rank = STEPS / (len(pre) + 1)
     low = np.floor(per_rank * np.searchsorted(ordered, post, "left")).astype(int)
     high = np.ceil(per_rank * (np.searchsorted(ordered, post, "right") + 1)).astype(int)
@@ -61,8 +62,11 @@ def first_alarm(
     rng: np.random.Generator,
 ) -> int:
     """`trained` counts the training values in each cell, with a row a block."""
-    counts, seen, statistic = trained.copy(), 0, 0.0
-    in_lower_blocks, in_lower_cells = np.zeros(_BLOCK, np.int32), np.zeros_like(trained)
+    counts = trained.copy()
+    seen = 0
+    statistic = 0.0
+    in_lower_blocks = np.zeros(_BLOCK, np.int32)
+    in_lower_cells = np.zeros_like(trained)
     for block in range(_BLOCK):
         in_lower_blocks[block] = seen
         for cell in range(_BLOCK):
@@ -76,6 +80,7 @@ def first_alarm(
         statistic = max(statistic, 0.0) + bet[min(int(rank * len(bet)), len(bet) - 1)]
         if statistic >= threshold:
             return n + 1
+        # Adding the comparison, over a fixed length, compiles to a few vector additions.
         for k in range(_BLOCK):
             in_lower_blocks[k] += k > block
         for k in range(_BLOCK):

@@ -31,7 +31,7 @@ class Learner:
 
     `watch` is given every value that can occur, and works out once what it needs of each. The
     streams that it then reads hold positions in that array. `arl`, if there is one, is a quicker
-    way to the ARL, given the values of the pre-change law.
+    way to the ARL, given the values of the pre-change distribution.
     """
 
     watch: Callable[[np.ndarray], FirstAlarm]
@@ -42,7 +42,7 @@ Detector = FixedScore | Learner
 
 
 def quick_threshold(scores: np.ndarray, mass: np.ndarray, arl: float) -> float:
-    """The CUSUM threshold for this law of the score, from a chain small enough to bootstrap."""
+    """The CUSUM threshold for scores with these masses, from a chain small enough to bootstrap."""
     size = float(mass @ np.abs(scores))
     if not mass[scores > 0].sum() * arl > 1:  # any positive threshold reaches the ARL
         return 1e-3 * size

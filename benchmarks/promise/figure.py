@@ -18,11 +18,12 @@ _LOOKS = {
     "FOCuS": ("#E69F00", "v"),
     "NP-FOCuS": ("#D55E00", "^"),
 }
-_ROWS = {"kept": "under the law trained on", "kept_moved": "after that law moves a little"}
+_ROWS = {"kept": "under the training distribution", "kept_moved": "after it moves a little"}
+_NOTE = "Each delay is a median over training draws. A line joins a method's late and early delays."
 
 
 def draw(summary: pd.DataFrame) -> Figure:
-    """A panel for each size and pre-change law. A line joins a method's late and early delays."""
+    """A panel for each size, unmoved and moved. A line joins a method's late and early delays."""
     figures.use_style()
     sizes = summary.dropna(subset="kept").groupby("training", sort=False)
     figure, axes = plt.subplots(
@@ -43,11 +44,15 @@ def draw(summary: pd.DataFrame) -> Figure:
     first.set_xlim(left=1)
     first.yaxis.set_major_formatter("{x:.0%}")
     figures.plain_log_ticks(first.xaxis)
-    axes[1, len(sizes) // 2].set_xlabel("delay over the exact CUSUM's (geometric mean of the laws)")
+    axes[1, len(sizes) // 2].set_xlabel(
+        "delay over the exact CUSUM's (geometric mean over the changes)"
+    )
     timing = [
         Line2D([], [], color="k", marker="o", linestyle="", mfc=face, label=label)
         for face, label in (("k", "filled: a late change"), ("white", "hollow: an early change"))
     ]
     handles = first.get_legend_handles_labels()[0] + timing
-    figure.legend(handles=handles, loc="outside lower center", ncols=4)
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=4, title=_NOTE, title_fontsize=9
+    )
     return figure

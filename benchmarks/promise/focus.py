@@ -52,28 +52,35 @@ def run(
     of the convex hull of a column's running sums.
     """
     n, width = training.shape
-    totals, last, highest = training.sum(axis=0), np.zeros(width, np.int64), 0.0
+    totals = training.sum(axis=0)
+    last = np.zeros(width, np.int64)  # the place of each column's newest corner
+    highest = 0.0
     times = np.empty((width, _CORNERS), np.int64)
     sums, fits = np.empty((width, _CORNERS)), np.empty((width, _CORNERS))
     for k in range(width):
-        times[k, 0], sums[k, 0], fits[k, 0] = n, totals[k], _best_fit(family, n, totals[k], n_log_n)
+        times[k, 0] = n
+        sums[k, 0] = totals[k]
+        fits[k, 0] = _best_fit(family, n, totals[k], n_log_n)
     changed = np.inf  # the log-likelihood with the likeliest changes, when it was last worked out
     for row in stream:
         n += 1
         unchanged = 0.0
         for k in range(width):
             totals[k] += table[row, k]
-            total, top = totals[k], last[k]
+            total = totals[k]
+            top = last[k]
             while top:
                 newest = (total - sums[k, top]) * (n - times[k, top - 1])
                 older = (total - sums[k, top - 1]) * (n - times[k, top])
                 if signs[k] * (newest - older) > 0:
                     break
                 top -= 1
-            last[k] = top = top + 1
+            top += 1
+            last[k] = top
             if top == _CORNERS:
                 raise ValueError("the sums are too convex to be noise")
-            times[k, top], sums[k, top] = n, total
+            times[k, top] = n
+            sums[k, top] = total
             fits[k, top] = _best_fit(family, n, total, n_log_n)
             unchanged += fits[k, top]
         if family == BERNOULLI and changed - unchanged <= highest:
@@ -82,7 +89,8 @@ def run(
         for k in range(width):
             best = fits[k, last[k]]
             for corner in range(last[k] - 1, -1, -1):
-                count, since = n - times[k, corner], totals[k] - sums[k, corner]
+                count = n - times[k, corner]
+                since = totals[k] - sums[k, corner]
                 if signs[k] * (since * n - totals[k] * count) > 0:
                     best = max(best, fits[k, corner] + _best_fit(family, count, since, n_log_n))
             changed += best
@@ -182,7 +190,7 @@ def _mean_stays(change: Change) -> bool:
 
 
 def settings(change: Change) -> list[dict[str, Any]]:
-    """The families that suit the true laws: FOCuS watches a mean, so that mean has to move."""
+    """The families that suit the true change: FOCuS watches a mean, so that mean has to move."""
     if _mean_stays(change):
         families = ["Gaussian on |z|", "Gamma on z^2"]
     elif change.pre.ppf(1e-9) < 0:

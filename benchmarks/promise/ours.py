@@ -49,13 +49,17 @@ def arl_while_learning(
     Between two looks the chance of an alarm in a row is taken as 1 over the ARL of the model in
     force, from a Markov chain. That takes one stream, where counting alarms would take dozens.
     """
-    total, surviving, mass = 0.0, 1.0, np.full(len(values), 1 / len(values))
+    looks = [int(40 * 1.35**k) for k in range(14)]  # rows between looks, which grow as refits do
+    total = 0.0
+    surviving = 1.0  # the chance of no alarm so far
+    mass = np.full(len(values), 1 / len(values))
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        for rows in [*(int(40 * 1.35**k) for k in range(14)), np.inf]:
+        for rows in [*looks, np.inf]:
             scores = detector.llr(rng.permutation(values))
             arl = lattice_curve(scores, mass, detector.threshold_, 300).lengths[-1]
             total -= surviving * arl * np.expm1(-rows / arl)
             surviving *= np.exp(-rows / arl)
-            for x in rng.choice(values, int(rows)).tolist() if rows < np.inf else []:
-                detector.update(x)
+            if rows < np.inf:  # the last model stays in force for ever
+                for x in rng.choice(values, int(rows)).tolist():
+                    detector.update(x)
     return total

@@ -1,4 +1,4 @@
-"""Every method on every law and size of training sample, each rival with its best setting."""
+"""Every method on every change and size of training sample, each rival with its best setting."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -50,7 +50,7 @@ def measure(
     """A row for each size, law and method. `protocol` holds fields of `Plan`.
 
     `kept`, `kept_moved` and `inside` are shares of the draws not refused: those that reach the ARL
-    under the true law, that do under the moved law, and whose ball holds the moved law.
+    under the true distribution, that do under the moved one, and whose ball holds the moved one.
     `kept_inside` is `kept_moved` among the last. `early` and `late` are medians over draws of the
     mean delay, as multiples of the exact CUSUM's.
     """
@@ -60,7 +60,8 @@ def measure(
 
 
 def _row(size: str, law: str, method: str, plan: Plan) -> Row:
-    case, (fit, settings) = Case(PANEL[law], SIZES[size]), METHODS[method]
+    case = Case(PANEL[law], SIZES[size])
+    fit, settings = METHODS[method]
     shorter = {name: min(n, getattr(plan, name)) for name, n in SHORTER.get(method, {}).items()}
     plan = replace(plan, **shorter)
     if callable(settings):
@@ -104,7 +105,8 @@ def best_setting(trial: Callable[[int, int], Row], count: int, plan: Plan) -> in
         """The draws that break the promise. Counting stops once there are more than `most`."""
         found = 0
         for draw in range(plan.draws):
-            found += trial(setting, draw).get("arl", np.inf) < plan.arl
+            if trial(setting, draw).get("arl", np.inf) < plan.arl:
+                found += 1
             if found > most:
                 break
         return found
@@ -122,7 +124,8 @@ def best_setting(trial: Callable[[int, int], Row], count: int, plan: Plan) -> in
 
 def summarise(draws: pd.DataFrame, case: Case, plan: Plan) -> Row:
     """A refused draw promises nothing, and has an infinite delay."""
-    change, fitted = case.change, draws[~draws["refused"]]
+    change = case.change
+    fitted = draws[~draws["refused"]]
     threshold = calibrate_threshold(change.llr, change.pre, plan.arl)
     exact = by_chain(FixedScore(change.llr, threshold), case, plan)
     reached = (fitted[["arl", "moved_arl"]] >= plan.arl).astype(float).where(fitted.notna())
@@ -144,7 +147,7 @@ def summarise(draws: pd.DataFrame, case: Case, plan: Plan) -> Row:
 
 
 def over_laws(table: pd.DataFrame) -> pd.DataFrame:
-    """The mean of each share over the laws, and the geometric mean of each delay."""
+    """The mean of each share over the changes, and the geometric mean of each delay."""
     groups = table.groupby(["training", "method"], sort=False)
     shares = groups[["refused", "kept", "kept_moved", "inside"]].mean()
     return shares.join(groups[["early", "late"]].agg(stats.gmean)).reset_index()

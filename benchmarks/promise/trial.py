@@ -1,4 +1,4 @@
-"""What one trained detector delivers under the true laws."""
+"""What one trained detector delivers under the true distributions."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ from wcdlib.study.laws import Change
 from ..run_lengths import LONGEST_DELAY, alarm_gaps, share_left
 from .detectors import Detector, FirstAlarm, FixedScore
 
-_POINTS = 2**15  # a simulated law is this many equally likely quantiles
+_POINTS = 2**15  # a simulated distribution is this many equally likely quantiles
 _MOST_STREAMS = 5
 
 
@@ -61,23 +61,26 @@ class Case:
 
     @property
     def moved_share(self) -> float:
-        """The moved pre-change law takes this share of its values from the post-change law.
+        """The moved distribution takes this share of its values from the post-change one.
 
         For a shift of one standard deviation, the mean moves by half a standard error of the
-        training sample's. A mixture serves every law alike, counts included.
+        training sample's. A mixture serves every change alike, counts included.
         """
         return 0.5 / np.sqrt(self.sizes[0])
 
     @cached_property
     def values(self) -> np.ndarray:
-        """The pre-change law's quantiles, and then the post-change law's."""
+        """The pre-change quantiles, and then the post-change ones."""
         levels = (np.arange(_POINTS) + 0.5) / _POINTS
         return np.r_[self.change.pre.ppf(levels), self.change.post.ppf(levels)].astype(float)
 
     def stream(self, n: int, changed_share: float, rng: np.random.Generator) -> np.ndarray:
-        """Positions in `values`, each from the post-change law with chance `changed_share`."""
+        """Positions in `values`, each from after the change with chance `changed_share`."""
         positions = rng.integers(_POINTS, size=n)
-        return positions + _POINTS * (rng.random(n) < changed_share) if changed_share else positions
+        if changed_share:
+            is_changed = rng.random(n) < changed_share
+            positions[is_changed] += _POINTS
+        return positions
 
     def distance_to_moved(self, sample: np.ndarray, scale: Score = np.asarray) -> float:
         weights = np.repeat([1 - self.moved_share, self.moved_share], _POINTS)
@@ -129,7 +132,12 @@ def by_simulation(
         quiet = case.stream(plan.runs * run_in, 0, rng).reshape(plan.runs, run_in)
         changed = case.stream(plan.runs * plan.horizon, 1, rng).reshape(plan.runs, plan.horizon)
         read = np.array([first_alarm(run) or len(run) for run in np.hstack([quiet, changed])])
-        return read[read > run_in].mean() - run_in if read.max() > run_in else np.nan
+        past_run_in = read[read > run_in]
+        return past_run_in.mean() - run_in if len(past_run_in) else np.nan
 
-    arls = (arl(0), arl(case.moved_share)) if plan.alarms else (np.nan, np.nan)
-    return Outcome(*arls, delay(0), delay(plan.run_in))
+    return Outcome(
+        arl=arl(0) if plan.alarms else np.nan,
+        moved_arl=arl(case.moved_share) if plan.alarms else np.nan,
+        early_delay=delay(0),
+        late_delay=delay(plan.run_in),
+    )

@@ -15,7 +15,8 @@ def _program(x: np.ndarray, y: np.ndarray, radius: float) -> Program:
 def neighbour_flows(x: np.ndarray, y: np.ndarray, radius: float) -> float:
     """The least KL on the line, in cvxpy, with flows between neighbours in place of the plans."""
     program = _program(x, y, radius)
-    gaps, n = np.diff(program.support[:, 0]), len(program.support)
+    gaps = np.diff(program.support[:, 0])
+    n = len(program.support)
     laws, constraints = [], []
     for mass in (program.m, program.v):
         flow = cp.Variable(n - 1)
@@ -34,8 +35,10 @@ def all_pairs(x: np.ndarray, y: np.ndarray, radius: float) -> float:
 
 def numpy_glr(threshold: float, window: int, runs: int) -> float:
     """The GLR test's ARL, with all unfinished runs stepped together."""
-    rng, weight = np.random.default_rng(0), 0.5 / np.arange(1, window + 2)[:, None]
-    sums, total = np.zeros((window + 1, runs)), 0
+    rng = np.random.default_rng(0)
+    weight = 0.5 / np.arange(1, window + 2)[:, None]
+    sums = np.zeros((window + 1, runs))
+    total = 0
     while live := sums.shape[1]:
         sums[1:] = sums[:-1]
         sums[0] = 0

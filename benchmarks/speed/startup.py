@@ -34,13 +34,14 @@ def first_use(watch: Stopwatch) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as cache:
             first, second = (_in_new_process(code, watch, NUMBA_CACHE_DIR=cache) for _ in range(2))
         note = f"{second:.2g} s in the next process"
-        yield Row(f"first import, fit and detect, {name}", ALLOWED, first, 8, 1, note)
+        yield Row(f"first import, fit and detect, {name}", ALLOWED, first, 8, target=1, note=note)
 
 
 def imports(watch: Stopwatch) -> Iterator[Row]:
     def best(code: str) -> float:
         return min(_in_new_process(code, watch) for _ in range(3))
 
-    yield Row("import wcdlib", ALLOWED, best("import wcdlib"), 1, 1)
-    ours, needed = "from wcdlib import RobustCusum", "import numba, pandas, sklearn.base"
+    yield Row("import wcdlib", ALLOWED, best("import wcdlib"), 1, target=1)
+    ours = "from wcdlib import RobustCusum"
+    needed = "import numba, pandas, sklearn.base"
     yield Row(ours, needed, best(ours), best(needed))

@@ -28,7 +28,8 @@ class Stopwatch:
         """The best time, which leaves compilation out, and the result."""
         seconds = []
         for _ in range(repeats):
-            start, result = self.clock(), work()
+            start = self.clock()
+            result = work()
             seconds.append(self.clock() - start)
         return min(seconds), result
 

@@ -1,4 +1,4 @@
-"""What a detector really delivers under the true laws, over many training draws.
+"""What a detector really delivers under the true distributions, over many training draws.
 
 Run lengths here come from the lattice chain alone, which is the fast one.
 """
@@ -21,7 +21,7 @@ Ways = Callable[[np.ndarray, np.ndarray], dict[tuple[str, str], tuple[Score, flo
 
 
 def true_lengths(llr: Score, threshold: float, laws: Sequence[Any]) -> list[float]:
-    """The mean run length under each law: the ARL before the change, and the delay after it."""
+    """The mean run length under each distribution: the ARL before the change, the delay after."""
     return [float(lattice_curve(*score_law(llr, law), threshold).lengths[-1]) for law in laws]
 
 
@@ -65,10 +65,12 @@ def compare(
     """True ARL and delay for each draw and each (score, threshold) that `ways` makes of it."""
     live = stream or change
 
-    def measure(x: np.ndarray, y: np.ndarray) -> list[tuple[Any, ...]]:
-        return [
-            (*name, *true_lengths(*way, [live.pre, live.post])) for name, way in ways(x, y).items()
-        ]
+    def measure(x: np.ndarray, y: np.ndarray) -> list[dict[str, Any]]:
+        rows = []
+        for (score, way), (llr, threshold) in ways(x, y).items():
+            true_arl, delay = true_lengths(llr, threshold, [live.pre, live.post])
+            rows.append({"score": score, "threshold": way, "true_arl": true_arl, "delay": delay})
+        return rows
 
     rows = [row for rows in quiet_draws(change, n, seed, draws, measure) for row in rows]
     return pd.DataFrame(rows, columns=["score", "threshold", "true_arl", "delay"])
@@ -85,7 +87,8 @@ def scorecard(
 
     found = quiet_draws(change, n, seed, draws, measure)
     arls, delays = np.reshape(found, (-1, 2)).T
-    ratios = np.r_[delays, [np.inf] * (draws - len(found))] / exact_delay(change, detector.arl)
+    refused_delays = np.full(draws - len(found), np.inf)
+    ratios = np.r_[delays, refused_delays] / exact_delay(change, detector.arl)
     ratio, q10, q90 = np.quantile(ratios, [0.5, 0.1, 0.9], method="inverted_cdf")
     coverage = float(reaches(arls, detector.arl).mean()) if found else np.nan
     refused = 1 - len(found) / draws

@@ -18,7 +18,8 @@ def statistics(training: np.ndarray, stream: np.ndarray, cuts: np.ndarray) -> np
     """
     values = np.r_[training, stream]
     counts = np.arange(len(values) + 1)
-    n_log_n, found = special.xlogy(counts, counts), np.zeros((len(cuts), len(stream)))
+    n_log_n = special.xlogy(counts, counts)
+    found = np.zeros((len(cuts), len(stream)))
     for cut, best in zip(cuts, found, strict=True):
         for side in (values <= cut, values > cut):
             hits = np.r_[0, np.cumsum(side)]
@@ -35,9 +36,10 @@ def _best_rise(
     Only a corner of that count's lower convex hull can be the likeliest time of a rise. A random
     walk has about log n of them, and `corners` is room to keep them in.
     """
-    top, corners[0] = 0, start
+    top = 0  # the place of the newest corner
+    corners[0] = start
     for n in range(start + 1, len(hits)):
-        while top:
+        while top:  # drop the corners that the new point puts inside the hull
             new, old = corners[top], corners[top - 1]
             if (hits[n] - hits[new]) * (n - old) > (hits[n] - hits[old]) * (n - new):
                 break
@@ -47,7 +49,7 @@ def _best_rise(
             early, late = hits[k], hits[n] - hits[k]
             before = n_log_n[early] + n_log_n[k - early] - n_log_n[k]
             after = n_log_n[late] + n_log_n[n - k - late] - n_log_n[n - k]
-            if before + after - unchanged > best[n - start - 1]:
-                best[n - start - 1] = before + after - unchanged
+            reading = n - start - 1
+            best[reading] = max(best[reading], before + after - unchanged)
         top += 1
         corners[top] = n

@@ -1,4 +1,4 @@
-"""Simulated streams that remember, wander, cycle or differ between recordings."""
+"""Simulated streams that are autocorrelated, drift, cycle or differ between recordings."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,10 @@ import numpy as np
 from scipy import signal
 
 Draw = Callable[[int, np.random.Generator], np.ndarray]
-RUN_IN, AFTER = 400, 600  # the quiet rows before a change, and the rows allowed for finding it
+RUN_IN = 400  # the quiet rows before a change
+AFTER = 600  # the rows allowed for finding it
+CHANGES = 20  # the changes behind a mean delay
+BURN_IN = 500  # the rows after which an AR(1) series has forgotten its start
 
 
 @dataclass(frozen=True)
@@ -21,10 +24,10 @@ class Process:
 
     def training(self, n: int, rng: np.random.Generator) -> tuple[Any, Any]:
         """A pre-change and a post-change sample of n rows, split among the recordings."""
-        pre, post = (
-            [self.rows(n // self.recordings, rng) + shift for _ in range(self.recordings)]
-            for shift in (0, np.array(self.shift))
-        )
+
+        each = n // self.recordings
+        pre = [self.rows(each, rng) for _ in range(self.recordings)]
+        post = [self.rows(each, rng) + np.array(self.shift) for _ in range(self.recordings)]
         return pre, post
 
     def rows(self, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -32,23 +35,31 @@ class Process:
 
     def trial(self, detector: Any, rng: np.random.Generator, rows: int) -> tuple[float, float]:
         """A fitted detector's ARL, counted on this many quiet rows, and its mean delay."""
+        # Where recordings differ, the ARL is a mean over them, so it takes many.
         streams = 100 if self.recordings > 1 else 4
         quiet = [self.rows(rows // streams, rng) for _ in range(streams)]
         alarms = sum(len(detector.detect(stream).alarms) for stream in quiet)
-        delays = []
-        for _ in range(20):
-            stream = self.rows(RUN_IN + AFTER, rng)
-            stream[RUN_IN:] += self.shift
-            found = detector.detect(stream).alarms
-            delays.append(np.r_[found[found >= RUN_IN] - RUN_IN + 1, np.inf][0])
-        return rows / alarms if alarms else np.inf, float(np.mean(np.minimum(delays, AFTER)))
+        arl = rows / alarms if alarms else np.inf
+        delays = [self._delay(detector, rng) for _ in range(CHANGES)]
+        return arl, float(np.mean(delays))
+
+    def _delay(self, detector: Any, rng: np.random.Generator) -> int:
+        """The rows to the first alarm after one change. A miss counts as all the rows allowed."""
+        stream = self.rows(RUN_IN + AFTER, rng)
+        stream[RUN_IN:] += self.shift
+        alarms = detector.detect(stream).alarms
+        late = alarms[alarms >= RUN_IN]
+        return int(late[0]) - RUN_IN + 1 if len(late) else AFTER
 
 
 def remembering(phi: float, noise: Draw = lambda n, rng: rng.normal(size=n)) -> Draw:
     """An AR(1) series with its noise's variance, started long enough ago to be stationary."""
-    return lambda n, rng: signal.lfilter([np.sqrt(1 - phi**2)], [1, -phi], noise(n + 500, rng))[
-        500:
-    ]
+
+    def draw(n: int, rng: np.random.Generator) -> np.ndarray:
+        series = signal.lfilter([np.sqrt(1 - phi**2)], [1, -phi], noise(n + BURN_IN, rng))
+        return series[BURN_IN:]
+
+    return draw
 
 
 def _beside_a_walk(n: int, rng: np.random.Generator) -> np.ndarray:
@@ -59,9 +70,22 @@ def _sine(n: int, rng: np.random.Generator) -> np.ndarray:
     return np.sin(2 * np.pi * (np.arange(n) / 100 + rng.random())) + rng.normal(0, 0.5, n)
 
 
+def _with_offset(n: int, rng: np.random.Generator) -> np.ndarray:
+    level = rng.normal(0, 0.3)
+    return rng.normal(level, 1, n)
+
+
+def _slow_drift(n: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.normal(size=n) + 0.4 * remembering(0.99)(n, rng)
+
+
+def _student(n: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.standard_t(3, n)
+
+
 def _working_day(n: int, rng: np.random.Generator) -> np.ndarray:
     at_work = (np.arange(n) + rng.integers(120)) % 120 < 45
-    return 3.0 * at_work + remembering(0.4)(n, rng) / 2
+    return np.where(at_work, 3.0, 0.0) + remembering(0.4)(n, rng) / 2
 
 
 def _bursts(n: int, rng: np.random.Generator) -> np.ndarray:
@@ -73,17 +97,15 @@ def _smoothed(n: int, rng: np.random.Generator) -> np.ndarray:
 
 
 PROCESSES = {
-    "AR(1), 0.8": Process(remembering(0.8), 2),
-    "beside a random walk": Process(_beside_a_walk, (2, 0)),
-    "cycle of 100 rows": Process(_sine, 2),
-    "8 recordings with offsets": Process(lambda n, rng: rng.normal(rng.normal(0, 0.3), 1, n), 2, 8),
-    "AR(1), 0.3": Process(remembering(0.3), 1),
-    "AR(1), 0.95": Process(remembering(0.95), 4),
-    "AR(1), heavy tails": Process(remembering(0.7, lambda n, rng: rng.standard_t(3, n)), 3),
-    "moving average of 8": Process(_smoothed, 2),
-    "slow wander under noise": Process(
-        lambda n, rng: rng.normal(size=n) + 0.4 * remembering(0.99)(n, rng), 2
-    ),
-    "bursts of noise": Process(_bursts, 2),
-    "working day of 120 rows": Process(_working_day, 1.5),
+    "AR(1), 0.8": Process(remembering(0.8), shift=2),
+    "beside a random walk": Process(_beside_a_walk, shift=(2, 0)),
+    "cycle of 100 rows": Process(_sine, shift=2),
+    "8 recordings with offsets": Process(_with_offset, shift=2, recordings=8),
+    "AR(1), 0.3": Process(remembering(0.3), shift=1),
+    "AR(1), 0.95": Process(remembering(0.95), shift=4),
+    "AR(1), heavy tails": Process(remembering(0.7, _student), shift=3),
+    "moving average of 8": Process(_smoothed, shift=2),
+    "slow wander under noise": Process(_slow_drift, shift=2),
+    "bursts of noise": Process(_bursts, shift=2),
+    "working day of 120 rows": Process(_working_day, shift=1.5),
 }

@@ -31,28 +31,32 @@ class Drifting:
 
 
 def many_columns(seed: int, draws: int, width: int = 20, n: int = 100) -> pd.DataFrame:
-    """The default detector on a shift shared evenly by the columns, and on a wider law."""
+    """The default detector on a shift shared evenly by the columns, and on a wider spread."""
     columns = partial(stats.multivariate_normal, mean=np.zeros(width))
-    shifted, wider = columns(mean=np.full(width, 1.5 / width**0.5)), columns(cov=1.69)
+    shifted = columns(mean=np.full(width, 1.5 / width**0.5))
+    wider = columns(cov=1.69)
     # Each exact CUSUM reads one sufficient statistic: the projection, or the squared length.
     cases = {
-        "shift of length 1.5": (shifted, stats.norm(), stats.norm(1.5)),
-        "spread times 1.3": (wider, stats.chi2(width), stats.chi2(width, 0, 1.69)),
+        "shift of length 1.5": (shifted, Change(stats.norm(), stats.norm(1.5))),
+        "spread times 1.3": (wider, Change(stats.chi2(width), stats.chi2(width, scale=1.69))),
     }
     rows = {}
-    for name, (after, *sufficient) in cases.items():
+    for name, (after, sufficient) in cases.items():
         change = Change(columns(), after)
         truth = change.training(50_000, seed + 1)
 
-        def measure(x: np.ndarray, y: np.ndarray, truth: Any = truth) -> list[float]:
+        def measure(x: np.ndarray, y: np.ndarray, truth: Any = truth) -> dict[str, float]:
             detector = RobustCusum(ARL).fit(x, y)
-            scores = [detector.llr(sample) for sample in truth]
-            matched = true_lengths(np.asarray, tune(np.asarray, scores[0], ARL), scores[1:])
-            return true_lengths(np.asarray, detector.threshold_, scores) + matched
+            quiet, changed = (detector.llr(sample) for sample in truth)
+            arl, delay = true_lengths(np.asarray, detector.threshold_, [quiet, changed])
+            (matched,) = true_lengths(np.asarray, tune(np.asarray, quiet, ARL), [changed])
+            return {"arl": arl, "delay": delay, "matched delay": matched}
 
         found = quiet_draws(change, n, seed, draws, measure)
-        rows[name] = {"exact delay": exact_delay(Change(*sufficient), ARL)}
-        rows[name] |= {"matched delay": _median(found, 2, draws)} | _summary(found, draws)
+        rows[name] = {"exact delay": exact_delay(sufficient, ARL)}
+        rows[name] |= {"matched delay": _median(found, "matched delay", draws)} | _summary(
+            found, draws
+        )
     return pd.DataFrame(rows).T
 
 
@@ -61,26 +65,38 @@ def autocorrelated(seed: int, draws: int, phi: float = 0.8, n: int = 500) -> pd.
     change = Change(Drifting(phi), Drifting(phi, 2))
     calm, shifted = change.training(1_000_000, seed + 1)
 
-    def measure(order: Any, x: np.ndarray, y: np.ndarray) -> list[float]:
+    def measure(order: Any, x: np.ndarray, y: np.ndarray) -> dict[str, float]:
         detector = RobustCusum(ARL, autoregression=order).fit(x, y)
-        streams = calm, shifted[:20_000]
-        return [len(s) / max(len(detector.detect(s).alarms), 1) for s in streams]
+        return {
+            "arl": _run_length(detector, calm),
+            "delay": _run_length(detector, shifted[:20_000]),
+        }
 
-    # Even with no filter, `fit` widens the ball for what looks like wander. Sorting hides that.
+    # Even with no filter, `fit` widens the ball for seeming level drift. Sorting hides that.
     timeless = Change(Drifting(phi, timeless=True), Drifting(phi, 2, timeless=True))
     remedies = {"no remedy": (0, timeless), "autoregression": ("auto", change)}
     rows = {}
     for name, (order, training) in remedies.items():
         found = quiet_draws(training, n, seed, draws, partial(measure, order))
-        median_arl = round(_median(found, 0, len(found)), -1)
+        median_arl = round(_median(found, "arl", len(found)), -1)
         rows[name] = {"median ARL": median_arl} | _summary(found, draws)
     return pd.DataFrame(rows).T
 
 
-def _median(found: list[list[float]], column: int, draws: int) -> float:
-    return float(np.median([row[column] for row in found] + [np.inf] * (draws - len(found))))
+def _run_length(detector: RobustCusum, stream: np.ndarray) -> float:
+    return len(stream) / max(len(detector.detect(stream).alarms), 1)
 
 
-def _summary(found: list[list[float]], draws: int) -> dict[str, float]:
-    coverage = float(reaches(np.array([row[0] for row in found]), ARL).mean())
-    return {"coverage": coverage, "delay": _median(found, 1, draws), "refused": draws - len(found)}
+def _median(found: list[dict[str, float]], key: str, draws: int) -> float:
+    """Over all the draws. A refused one is not in `found`, and counts as infinite."""
+    refused = np.full(draws - len(found), np.inf)
+    return float(np.median(np.r_[[row[key] for row in found], refused]))
+
+
+def _summary(found: list[dict[str, float]], draws: int) -> dict[str, float]:
+    arls = np.array([row["arl"] for row in found])
+    return {
+        "coverage": float(reaches(arls, ARL).mean()),
+        "delay": _median(found, "delay", draws),
+        "refused": draws - len(found),
+    }

@@ -48,6 +48,7 @@ def variance_inflation(values: np.ndarray, longest: int | None = None) -> float:
 
     Sums of up to `longest` neighbours are tried, or of as many as the series can support.
     """
+    # The half keeps the share from rounding down to one neighbour fewer.
     share = (longest + 0.5) / len(values) if longest else 1 / dependence.STRETCHES
     return float(dependence.variance_inflation(Sample.of(values), True, share)[0])
 

@@ -14,7 +14,7 @@ from wcdlib.detector.estimator import RobustCusum
 from wcdlib.lfd import OverlapError
 from wcdlib.study.paper import fitted_gaussian
 
-RATE = 50
+RATE = 50  # rows a second
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,10 @@ def load_recordings() -> list[Recording]:
     data = np.load(str(path), allow_pickle=True).item()
     recordings = [
         Recording(
-            data["y_labels"][label],
-            int(subject),
-            "right" if side else "left",
-            pd.DataFrame(rows, columns=data["X_labels"]),
+            exercise=data["y_labels"][label],
+            subject=int(subject),
+            arm="right" if side else "left",
+            rows=pd.DataFrame(rows, columns=data["X_labels"]),
         )
         for rows, label, subject, side in zip(
             data["X"], data["y"], data["subject"], data["side"], strict=True
@@ -73,7 +73,8 @@ def spliced_streams(
     for (exercise, subject, arm), first in by_key.items():
         if exercise == before and subject not in trained_on:
             stream = pd.concat([first, by_key[after, subject, arm]], ignore_index=True)
-            streams.append((stream.set_axis((stream.index / RATE).rename("seconds")), len(first)))
+            stream.index = (stream.index / RATE).rename("seconds")
+            streams.append((stream, len(first)))
     return streams
 
 
@@ -86,7 +87,8 @@ def outcome(alarms: np.ndarray, change: int) -> dict[str, float]:
 
 def summarise(outcomes: pd.DataFrame, by: list[Any]) -> pd.DataFrame:
     """False alarms, and how fast and how often the change was found, in each group of streams."""
-    quiet, missed = outcomes["false_alarms"] == 0, np.isinf(outcomes["delay"])
+    quiet = outcomes["false_alarms"] == 0
+    missed = np.isinf(outcomes["delay"])
     groups = outcomes.assign(quiet=quiet, missed=missed).groupby(by, sort=False)
     alarms = groups["false_alarms"].sum().astype(int)
     table = {
@@ -108,14 +110,20 @@ def monitors(
         whole = rows.to_numpy()[: len(rows) // block * block]
         return whole.reshape(-1, block, rows.shape[1]).mean(axis=1)
 
-    llr, threshold = fitted_gaussian(means(pre), means(post)), float(np.log(arl / block))
+    llr = fitted_gaussian(means(pre), means(post))
+    threshold = float(np.log(arl / block))
     if true_lengths(llr, threshold, [means(pre)])[0] < arl / block:
         threshold = tune(llr, means(pre), arl / block)
     try:
         detector = RobustCusum(arl, radius, block=block).fit(pre, post)
     except OverlapError:
         detector = None  # a refusal misses every change
-    return {
-        "robust": lambda stream: detector.detect(stream).alarms if detector else np.zeros(0, int),
-        "fitted Gaussian": lambda stream: (cusum(llr(means(stream)), threshold)[1] + 1) * block - 1,
-    }
+
+    def robust(stream: pd.DataFrame) -> np.ndarray:
+        return detector.detect(stream).alarms if detector else np.zeros(0, int)
+
+    def gaussian(stream: pd.DataFrame) -> np.ndarray:
+        _, blocks = cusum(llr(means(stream)), threshold)
+        return (blocks + 1) * block - 1  # each block's last row
+
+    return {"robust": robust, "fitted Gaussian": gaussian}
