@@ -21,8 +21,8 @@ FAR = 1e6
 SMALLEST_EXPONENT = -700.0
 # As a share of the points' range. A narrower kernel gives the same steps, but its squares overflow.
 NARROWEST = 1e-100
-# As a multiple of that range. Under a wider kernel the score is a constant, but for rounding.
-WIDEST = 1e6
+# As a multiple of that range. Under a wider kernel, rounding outweighs what is left of the score.
+WIDEST = 1e3
 
 
 @dataclass(frozen=True)

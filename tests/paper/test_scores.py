@@ -23,7 +23,7 @@ def test_a_vanishing_kernel_gives_the_nearest_points_score(bandwidth):
     np.testing.assert_allclose(ratios, [2 / 9] * 3 + [8] * 3, rtol=1e-3)
 
 
-@pytest.mark.parametrize("bandwidth", [1e7, 1e308])
+@pytest.mark.parametrize("bandwidth", [1e4, 1e308])
 def test_a_kernel_too_wide_to_tell_the_points_apart_is_refused(bandwidth):
     with pytest.raises(ValueError, match="bandwidth=.*times the range of the training values"):
         KernelScore.from_lfd(solve_lfd([0], [1], (0.1, 0.2)), bandwidth)
