@@ -29,7 +29,7 @@ from wcdlib.transport import cone_minimum, distances, line_distance, optimal_tra
 
 # How far above the least divergence an answer may be. Sampling error is far larger.
 MAX_GAP = 1e-6
-# Points a side. Memory sets both limits: it grows with the square in several dimensions.
+# Points a side. In several dimensions the limit takes minutes, and 2 GB.
 MAX_POINTS = 6_000
 MAX_LINE_POINTS = 1_000_000
 # Ratios stay above this, so that every score is finite.

@@ -39,6 +39,10 @@ def solve(watch: Stopwatch) -> Iterator[Row]:
     yield Row("solve_lfd, 50,000 a side", "neighbour flows in cvxpy", *line)
     dense = _against(watch, references.all_pairs, 1_000, 10)
     yield Row("solve_lfd, 1,000 a side, 10 columns", "a dense solve over all pairs", *dense)
+    in_the_plane = partial(solve_lfd, *samples(1_000, 2), RADIUS)
+    in_ten_columns = partial(solve_lfd, *samples(1_000, 10), RADIUS)
+    plane = watch.side_by_side(in_the_plane, in_ten_columns, 3)
+    yield Row("solve_lfd, 1,000 a side, 2 columns", "the same in 10 columns", *plane)
 
 
 def scaling(watch: Stopwatch) -> Iterator[Row]:
