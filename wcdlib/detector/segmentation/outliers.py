@@ -8,6 +8,7 @@ from wcdlib.detector.segmentation.cost import SHORTEST
 NARROW = 2 * SHORTEST - 1  # a running median of this many rows follows the shortest segment
 WIDE = 61  # rows that show the level and the noise around a value
 LOCAL_ERROR = 2.0  # the factor by which so few rows may misjudge the noise
+ERROR_GROWTH = 0.1  # the worst of a longer column's windows errs by more: rows to this power
 CLIP = 2.5  # deviations from the running median, as in a Hampel filter
 FEWEST_STEPS = 2  # typical steps within the limit; the median step of rare counts is 0
 GROSS = 3  # limits; a value beyond them is replaced, and not clipped
@@ -62,7 +63,8 @@ def _clipping_limit(values: np.ndarray, step: float) -> np.ndarray:
     overall = np.median(steps)
     local = running_median(steps, WIDE)
     # A limit that followed every chance rise of the noise would itself make changes of spread.
-    differs = (local > overall * LOCAL_ERROR) | (local < overall / LOCAL_ERROR)
+    error = max(LOCAL_ERROR, len(values) ** ERROR_GROWTH)
+    differs = (local > overall * error) | (local < overall / error)
     deviation = np.where(differs, local, overall) / GAUSSIAN_STEP
     least = max(FEWEST_STEPS * step, float(np.finfo(float).eps))
     return np.maximum(CLIP * deviation, least)
