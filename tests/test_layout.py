@@ -14,7 +14,7 @@ import wcdlib
 
 ROOT = Path(wcdlib.__file__).parent
 # Each layer may import those before it. "paper" is the top level's own modules.
-PAPERS_LAYER = ["support", "solvers", "paper", "study", "notebook", "sweep"]
+PAPERS_LAYER = ["support", "solvers", "paper", "study", "methods", "notebook", "sweep"]
 DETECTORS_LAYER = ["doubts", "detector", "tables", "case_studies", "app"]
 LAYERS = [*PAPERS_LAYER, *DETECTORS_LAYER, "entry"]
 DETECTORS_PARTS = [

@@ -47,6 +47,7 @@ Radius = Literal["auto", "cv", "bootstrap"] | Positive | list[Positive]
 Order = Literal["auto"] | _Whole
 OptionalOrder = Order | None
 OptionalCount = Count | None
+OptionalPositive = Positive | None
 OptionalPeriod = _Whole | Positive | None
 _OneChange = Positive | str | dict
 Change = _OneChange | list[_OneChange] | None

@@ -1,7 +1,4 @@
-"""The paper's experiments, repeated over many training draws.
-
-Every threshold here is tuned on the true pre-change law, which is our reading of the paper.
-"""
+"""Small steps of the notebooks' experiments, and of reading the tables that `compare` gives."""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -43,6 +40,38 @@ def over_draws(change: Change, n: int, seed: int, draws: int, measure: Measure) 
 
     results = thread_map(one, range(draws), "training draws")
     return {draw: result for draw, result in enumerate(results) if result is not None}
+
+
+def fitted_gaussian(pre: np.ndarray, post: np.ndarray) -> Score:
+    """The log ratio of two Gaussians with the samples' own means and covariances."""
+    before, after = (stats.multivariate_normal(s.mean(axis=0), np.cov(s.T)) for s in (pre, post))
+    return lambda x: np.atleast_1d(after.logpdf(x) - before.logpdf(x))
+
+
+def rows_where(table: pd.DataFrame, **values: Any) -> pd.DataFrame:
+    """The rows that have each of these values in the column of its name."""
+    matches = (table[list(values)] == pd.Series(values)).all(axis=1)
+    return table[matches]
+
+
+def by_draw(table: pd.DataFrame, column: str = "delay", **values: Any) -> pd.DataFrame:
+    """The `rows_where` of a table from `compare`, with a row a draw and a column a method."""
+    rows = rows_where(table, **values)
+    wide = rows.pivot(index="draw", columns="method", values=column)
+    return wide[rows["method"].unique()]
+
+
+def flatten(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """One panel's results as they are, or several panels' with their numbers as suffixes."""
+    return {
+        key if len(rows) == 1 else f"{key} (panel {number})": value
+        for number, row in enumerate(rows, start=1)
+        for key, value in row.items()
+        if len(rows) > 1 or key not in ("shift", "radius", "post_radius")
+    }
+
+
+# What follows serves the notebooks of earlier releases. `compare` does the same jobs.
 
 
 def learned_delays(
@@ -107,12 +136,6 @@ def best_kl_setting(
     return min(settings, key=median_delay)
 
 
-def fitted_gaussian(pre: np.ndarray, post: np.ndarray) -> Score:
-    """The log ratio of two Gaussians with the samples' own means and covariances."""
-    before, after = (stats.multivariate_normal(s.mean(axis=0), np.cov(s.T)) for s in (pre, post))
-    return lambda x: np.atleast_1d(after.logpdf(x) - before.logpdf(x))
-
-
 def settings(shifts: Sequence[float], radii: Sequence[float]) -> list[tuple[float, float]]:
     """Pair each shift with its radius. A lone value on either side serves every panel."""
     if len(shifts) != len(radii) and 1 not in (len(shifts), len(radii)) or not (shifts and radii):
@@ -131,13 +154,3 @@ def share_faster(table: pd.DataFrame, method: str, rival: str) -> float:
         return float((ours["delay"] < theirs["delay"].mean()).mean())
     both = ours.merge(theirs, on="draw")
     return float((both["delay_x"] < both["delay_y"]).mean())
-
-
-def flatten(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    """One panel's results as they are, or several panels' with their numbers as suffixes."""
-    return {
-        key if len(rows) == 1 else f"{key} (panel {number})": value
-        for number, row in enumerate(rows, start=1)
-        for key, value in row.items()
-        if len(rows) > 1 or key not in ("shift", "radius")
-    }
