@@ -83,6 +83,32 @@ def test_the_cache_is_renewed_by_whatever_another_file_gave_the_code(tmp_path, m
     assert run(OTHER.replace("10_000", "20_000")) == (21_111, False)
 
 
+RECORD = """
+from typing import NamedTuple
+
+class Old(NamedTuple):
+    size: int
+"""
+READER = """
+from wcdlib.support.compiling import compiled
+
+@compiled
+def size_of(record):
+    return record.size
+"""
+
+
+@pytest.mark.slow
+def test_a_cache_that_names_a_renamed_class_is_renewed(tmp_path):
+    (tmp_path / "reader.py").write_text(READER)
+    for name in ("Old", "Renamed"):
+        (tmp_path / "record.py").write_text(RECORD.replace("Old", name))
+        program = f"import reader, record; print(reader.size_of(record.{name}(3)))"
+        command = [sys.executable, "-c", program]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.stdout == "3\n", done.stderr
+
+
 @pytest.mark.slow
 def test_a_second_process_finds_the_cache():
     program = (

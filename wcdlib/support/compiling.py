@@ -47,6 +47,13 @@ class _Cache(FunctionCache):
         super().__init__(dispatcher.py_func)
         self._dispatcher = dispatcher
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except (AttributeError, ImportError):  # the stored index names a class that has since moved
+            self.flush()
+            return None
+
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
         frozen = repr(list(_ingredients(self._dispatcher, (), set())))
         return *super()._index_key(sig, codegen), hashlib.sha256(frozen.encode()).hexdigest()
