@@ -5,40 +5,36 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from wcdlib import RobustCusum, solve_lfd
+from wcdlib import RobustCusum, compare, methods
 from wcdlib.case_studies import coverage, simulated_streams
-from wcdlib.scores import BinnedScore, KernelScore
 from wcdlib.study import laws, paper
 
 pytestmark = pytest.mark.slow
 SEED, ARL, SHIFT = 7, 5000, laws.gaussian_shift(1)
-
-
-def kernel(x, y):
-    return KernelScore.from_lfd(solve_lfd(x, y, 0.3), 0.25)
-
-
-def bins(x, y):
-    return BinnedScore.from_samples(x, y, 0.3, 20)
+PAPERS = {"kernel": methods.kernel(0.3), "bins": methods.binned(0.3)}
+EXACT = {"exact": methods.exact_cusum(SHIFT.pre, SHIFT.post)}
 
 
 def test_the_papers_detectors_usually_beat_glr_and_never_the_exact_cusum():
-    glr = paper.glr_false_alarms(stats.norm(), ARL, 50, 1_000, SEED)
-    parts = [paper.baseline_delays(SHIFT, glr, [ARL], 50, 4_000, SEED)]
-    for learn in (kernel, bins):
-        parts.append(paper.learned_delays(learn.__name__, learn, SHIFT, [ARL], 50, SEED, 50))
-    table = pd.concat(parts)
-    for method in ("kernel", "bins"):
-        assert paper.share_faster(table, method, "GLR") > 0.6
-        assert paper.share_faster(table, method, "exact CUSUM") == 0
+    rivals = PAPERS | EXACT | {"GLR": methods.glr(SHIFT.pre)}
+    delays = paper.by_draw(compare(SHIFT.pre, SHIFT.post, rivals, draws=50, runs=4_000, seed=SEED))
+    for name in PAPERS:
+        found = delays.dropna(subset=name)
+        assert (found[name] < found["GLR"]).mean() > 0.6
+        assert (found[name] > found["exact"]).all()
 
 
-def test_under_contamination_the_exact_cusum_loses_only_to_a_minority():
-    noisy = laws.Change(stats.norm(), laws.with_uniform_noise(1, 0.5))
-    assert (noisy.post.mean(), noisy.post.var()) == pytest.approx((0.75, 1 + 0.25 / 12), abs=1e-4)
-    exact = paper.matched_delays(SHIFT.llr, noisy, [50_000])[0]
-    found = paper.learned_delays("bins", bins, SHIFT, [50_000], 50, SEED, 60, stream=noisy)
-    assert 0 < (found["delay"] < exact).mean() < 0.5
+def test_under_contamination_the_exact_cusum_loses_to_a_minority_and_to_more_if_binned():
+    noisy = laws.contaminated(SHIFT.post, 0.5)
+    assert (noisy.mean(), noisy.var()) == pytest.approx((0.75, 1 + 0.25 / 12), abs=1e-4)
+    binned = methods.exact_cusum(SHIFT.pre, SHIFT.post, bins=20)
+    rivals = EXACT | {"binned exact": binned, "bins": PAPERS["bins"]}
+    stream = SHIFT.pre, noisy
+    table = compare(SHIFT.pre, SHIFT.post, rivals, arl=50_000, draws=60, stream=stream, seed=SEED)
+    delays = paper.by_draw(table).dropna()
+    wins = delays.gt(delays["bins"], axis=0).mean()
+    assert 0 < wins["exact"] < 0.5
+    assert wins["exact"] + 0.1 < wins["binned exact"] < 0.7
 
 
 def test_the_proven_threshold_cuts_the_delay_of_log_gamma_by_a_fifth():
