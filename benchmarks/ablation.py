@@ -19,7 +19,8 @@ from wcdlib import RobustCusum
 from wcdlib.case_studies import plant, watch
 from wcdlib.case_studies.processes import AFTER, PROCESSES, RUN_IN
 from wcdlib.detector.constants import TimeSeriesMargin
-from wcdlib.detector.fitting import charts, limit_charts
+from wcdlib.detector.fitting import limit_charts
+from wcdlib.detector.fitting.relation_charts import RelationPlans
 from wcdlib.detector.model.layout import LEVEL
 from wcdlib.study import laws
 
@@ -35,11 +36,8 @@ def _for_each_column(value: float) -> Callable[..., np.ndarray]:
     return lambda sample, *_, **__: np.full(sample.rows.shape[1], value)
 
 
-def _relations_among(levels: bool) -> Callable[..., Any]:
-    """Keep only the relations among levels, or only those among filtered columns."""
-    return lambda *given: (
-        charts.plan_relations(*given) if (len(given) > 3) == levels else (None, [])
-    )
+def _no_relations(*_: Any) -> RelationPlans:
+    return RelationPlans()
 
 
 def _fixed_limits(*given: Any) -> list[limit_charts.ControlLimit]:
@@ -65,8 +63,8 @@ RULES: dict[str, tuple[str, Any]] = {
     "wander": ("fitting.dependence.level_drift", _for_each_column(0)),
     "replay": ("fitting.threshold.cusum", lambda *_: (None, [])),
     "margin for time series": ("fitting.radius.TIME_SERIES_MARGIN", TimeSeriesMargin(1.0, 0.0)),
-    "relations": ("fitting.bank.plan_relations", _relations_among(levels=True)),
-    "relations among levels": ("fitting.bank.plan_relations", _relations_among(levels=False)),
+    "relations": ("fitting.bank.plan_relations", _no_relations),
+    "relations among levels": ("fitting.bank.plan_level_relations", _no_relations),
     "unlearning a drift": ("learning.learner.take_out_drift", lambda *_: None),
     "waiting out a climb": ("learning.learner._is_drifting", lambda *_: False),
     "noticing a return": ("learning.learner.Learner._notice_return", lambda *given: given[-1]),

@@ -2,13 +2,19 @@
 
 *Derived* ones follow from a formula, a convention or a limit of time and memory. *Tuned* ones were
 chosen on the data of `./run_all.sh bench ablation`, so check a change with that command. A number
-that only shapes one formula stands in it.
+that only shapes one formula is named at the top of that formula's module, and counts as tuned
+unless its comment derives it. A *deviation* is a standard deviation.
 """
 
 from typing import NamedTuple
 
+# Arithmetic
+TINY = 1e-300  # derived: near the least positive float; stands in for 0 in a divisor or a logarithm
+ROUNDING = 1e-9  # derived: a smaller share of a value's size may be only rounding error
+
 # Samples
 FEWEST_ROWS = 10  # derived: with fewer, a column's quantiles or a view say nothing
+FEWEST_ROWS_IN_TIME = 20  # derived: with fewer, no pattern from row to row can be told
 MOST_COLUMNS = 500  # derived: the work of a view or of relations grows with their cube
 MOST_ROWS = 16_384  # derived: more would not improve a filter, a view or a learned record
 FOLDS = 5  # derived: the custom for holding out stretches
@@ -20,11 +26,12 @@ STRETCHES = 16  # derived: with this many, the variance of their means is known 
 
 # Filters
 LONGEST_ORDER = 10  # tuned: lags in an autoregression
-PERSISTENT = 0.88  # tuned: a lower sum of weights is no random walk, however short the sample
+PERSISTENT = 0.88  # tuned: a lower sum of the lags' weights is never taken for a random walk
 CAUTION = 0.5  # tuned: standard errors of persistence added, since any left in hastens alarms
 CLIPPING_DEVIATIONS = 4.0  # tuned: a filter takes a larger residual for an outlier
 OUTLIERS_FORGOTTEN = 2  # derived: in a row; one fewer than a limit chart's SHORT_RUN
-CYCLE_GAIN = 0.8  # tuned: over the root of the cycles seen, the share of error that one must remove
+# Tuned: a calendar cycle must remove this share of the error, over the root of the days seen.
+CYCLE_GAIN = 0.8
 SIMPLER = 0.85  # tuned: a longer cycle must leave at most this share of a shorter one's error
 INFLATION_LEFT = 1.5  # tuned: if a filter leaves more variance inflation, blocks are tried
 
@@ -33,7 +40,7 @@ CURVATURE = 0.45  # tuned: between the log ratio (0) and the ratio (1), where th
 TOP = 0.96  # tuned: the post-change quantile at which a scale stops rising, to blunt outliers
 STEPS = 12  # tuned: points on a scale; more only let the sample's accidents back in
 KNOTS = 32  # derived: points on a column, enough for its quantiles and quick to search
-LARGEST_SHARE = 0.95  # derived: of the distance between the laws; a wider ball leaves no test
+LARGEST_SHARE = 0.95  # derived: of the distance between the samples; more leaves no test
 WIDEST_SHARE = 0.55  # tuned: dependence may widen a sample's ball this far, or it goes blind
 SAMPLE_DRIFT_MARGIN = 2.0  # tuned: deviations of the level's drift that r1 covers, with a sample
 ALTERNATIVE_DRIFT_MARGIN = 3.4  # tuned: the same for a hypothesised alternative

@@ -1,8 +1,8 @@
-"""Post-change laws that are made up from a pre-change column, for want of a sample.
+"""Hypothesised alternatives: post-change distributions built from a pre-change column alone.
 
-Think of the column as a rising function of a standard normal value, and change that value. The law
-that results only reweights values that the column can take, so it suits counts and 0/1 data as
-well as it does measurements.
+Think of the column as a rising function of a standard normal value, and change that value. The
+result only reweights values that the column can take, so it suits counts and 0/1 data as well as it
+does measurements.
 """
 
 from collections.abc import Callable
@@ -17,50 +17,78 @@ from wcdlib.detector.fitting.scaled_score import ScaledLaws
 from wcdlib.detector.inputs.sample import winsorised
 
 LARGE = 2.3  # deviations; a larger shift leaves the training range, where reweighting cannot follow
+BAND_DEPTH = 0.8  # the share by which a change of shape alters the density; below 1 it is positive
 
-# A change is a distribution function: the share of new values below each old quantile.
+INNER_KNOTS = KNOTS - 2  # those within the data, since each end gets one more
+FARTHEST_KNOT = 3.2  # deviations; knots farther out would be wasted on a few values
+END_KNOT_PARTS = 12  # an end knot stands beyond the data by their range over this
+LEAST_KNOT_GAP = 1e-12  # of the values' size, or rounding would merge two knots
+RANK_SLACK = 1e-6  # so that rounding cannot lower a whole rank by one
+UNSEEN_VALUES = 0.5  # at each end knot, for what the sample may have missed
+LEAST_PRE_MASS = 1e-9  # these two keep the log ratio finite
+LEAST_POST_MASS = 1e-15
+
+# A tilt describes a change: it maps each old quantile level u to the share of new values below it.
 Tilt = Callable[[np.ndarray], np.ndarray]
 
 
 def shifted(by: float) -> Tilt:
+    """The normal value moves by so many deviations."""
     return lambda u: special.ndtr(special.ndtri(u) - by)
 
 
 def stretched(by: float) -> Tilt:
+    """The normal value's deviation is multiplied by this factor."""
     return lambda u: special.ndtr(special.ndtri(u) / by)
 
 
 def split(by: float) -> Tilt:
-    """Half of the values move up and half down, while the mean and the variance stay."""
-    each = np.sqrt(1 - by**2)
-    return lambda u: special.ndtr((special.ndtri(u) + [[by], [-by]]) / each).mean(axis=0)
+    """Half of the values move up `by` deviations and half down. The mean and variance stay."""
+    hump_deviation = np.sqrt(1 - by**2)
+
+    def tilt(u: np.ndarray) -> np.ndarray:
+        normal_value = special.ndtri(u)
+        lower_hump = special.ndtr((normal_value + by) / hump_deviation)
+        upper_hump = special.ndtr((normal_value - by) / hump_deviation)
+        return (lower_hump + upper_hump) / 2
+
+    return tilt
 
 
 def banded(bands: int, sign: int) -> Tilt:
-    """Mass moves between alternate bands of quantiles; the density is 1 + 0.8 sign cos."""
-    return lambda u: u + 0.8 * sign * np.sin(bands * np.pi * u) / (bands * np.pi)
+    """Mass moves between alternate bands of quantiles. With `sign` 1, the lowest band gains.
+
+    The density of the quantile levels becomes 1 + BAND_DEPTH sign cos(bands pi u).
+    """
+    frequency = bands * np.pi
+    return lambda u: u + BAND_DEPTH * sign * np.sin(frequency * u) / frequency
 
 
 # A CUSUM made for one shift is near its best from two thirds of it to one and a half times it.
 SHIFTS = {"a little": 0.5, "": 1.1, "a lot": LARGE}
+WIDER = 2.0  # factors on the deviation, each about as easy to detect as the middle shift
+NARROWER = 0.45
+HUMP_OFFSET = 0.85  # deviations; far enough for a dip to open between the two humps
+
+# For each kind of change, its alternatives under the details that tell their charts apart.
 TILTS: dict[str, dict[str, Tilt]] = {
     "up": {detail: shifted(size) for detail, size in SHIFTS.items()},
     "down": {detail: shifted(-size) for detail, size in SHIFTS.items()},
-    "wider": {"": stretched(2.0)},
-    "narrower": {"": stretched(0.45)},
+    "wider": {"": stretched(WIDER)},
+    "narrower": {"": stretched(NARROWER)},
     "shape": {
-        "skewed up": banded(3, -1),
-        "skewed down": banded(3, 1),
-        "two humps": split(0.85),
-        "peaked": banded(4, 1),
+        "skewed up": banded(bands=3, sign=-1),
+        "skewed down": banded(bands=3, sign=1),
+        "two humps": split(HUMP_OFFSET),
+        "peaked": banded(bands=4, sign=1),
     },
 }
-# A row's distance can only grow. A column's surprise can also lean the other way, or loosen.
+# A row's distance can only grow. A column's residual can also lean the other way, or loosen.
 DISTANCE_TILTS = {"high": shifted(SHIFTS[""]), "very high": shifted(LARGE)}
 RESIDUAL_TILTS = DISTANCE_TILTS | {
     "low": shifted(-SHIFTS[""]),
     "very low": shifted(-LARGE),
-    "loose": stretched(2.0),
+    "loose": stretched(WIDER),
 }
 # Levels that a short recording shows in step may part a little later on, so only much counts.
 LEVEL_TILTS = {"level high": shifted(LARGE), "level low": shifted(-LARGE)}
@@ -68,7 +96,7 @@ LEVEL_TILTS = {"level high": shifted(LARGE), "level low": shifted(-LARGE)}
 
 @dataclass(frozen=True)
 class Column:
-    """A column's pre-change values, and their law on a few knots."""
+    """A column's pre-change `values`, and their distribution as `mass` on a few `knots`."""
 
     values: np.ndarray
     knots: np.ndarray
@@ -76,39 +104,53 @@ class Column:
 
     @classmethod
     def build(cls, values: np.ndarray) -> "Column":
-        clipped = winsorised(values)
-        knots = np.unique(clipped)
-        if len(knots) > KNOTS - 2:
-            furthest = min(-special.ndtri(0.5 / len(values)), 3.2)
-            levels = special.ndtr(np.linspace(-furthest, furthest, KNOTS - 2))
-            # Counting from the nearer end treats a column and its negative alike.
-            from_end = (np.minimum(levels, 1 - levels) * len(values) + 1e-6).astype(int)
-            knots = np.unique(np.sort(clipped)[np.where(levels < 0.5, from_end, -1 - from_end)])
-        # One more knot at each end stands for values beyond any seen.
-        step = max(np.ptp(knots) / 12, np.diff(knots).min(initial=np.ptp(values)))
-        step = max(step, 1e-12 * np.abs(knots).max())  # or rounding would swallow it
-        knots = np.r_[knots[0] - step, knots, knots[-1] + step]
-        return cls(values, knots, share_among(knots, values))
-
-    def _reweighted(self, tilt: Tilt) -> tuple[np.ndarray, np.ndarray]:
-        """The masses before and after the change, with half a value at each end for the unseen."""
-        before = self.mass.copy()
-        before[[0, -1]] += 0.5 / len(self.values)
-        before = before.clip(1e-9) / before.clip(1e-9).sum()
-        after = np.diff(np.r_[0, tilt(np.cumsum(before)[:-1]), 1])
-        return before, after.clip(1e-15)
+        """`values` has shape (n,), is complete, and is not constant."""
+        inner = _inner_knots(winsorised(values))
+        # One more knot at each end stands for values beyond any seen. For counts, it is at least
+        # the next possible value.
+        resolution = np.diff(inner).min(initial=np.ptp(values))
+        gap = max(np.ptp(inner) / END_KNOT_PARTS, resolution, LEAST_KNOT_GAP * np.abs(inner).max())
+        knots = np.r_[inner[0] - gap, inner, inner[-1] + gap]
+        return cls(values=values, knots=knots, mass=share_among(knots, values))
 
     def tilted(self, tilt: Tilt) -> ScaledLaws:
+        """The column's distribution and this alternative, on the scale of their exact ratio."""
         before, after = self._reweighted(tilt)
-        scale = Scale.from_log_ratio(self.knots, np.log(after / before), np.inf)
+        scale = Scale.from_log_ratio(self.knots, np.log(after / before), evidence=np.inf)
         return ScaledLaws.build(scale, self.mass, after)
 
     def shift_for(self, size: float) -> float | None:
-        """The shift of the normal value that moves the mean by `size`, unless it is too large."""
+        """The shift of the normal value that moves the mean by `size`, or None if over LARGE."""
 
-        def excess(shift: float) -> float:
+        def overshoot(shift: float) -> float:
             before, after = self._reweighted(shifted(shift))
             return float((after - before) @ self.knots - size)
 
         largest = np.copysign(LARGE, size)
-        return optimize.brentq(excess, 0, largest) if excess(largest) * size > 0 else None
+        is_within_reach = overshoot(largest) * size > 0
+        return optimize.brentq(overshoot, 0, largest) if is_within_reach else None
+
+    def _reweighted(self, tilt: Tilt) -> tuple[np.ndarray, np.ndarray]:
+        """The masses on the knots before and after the change."""
+        before = self.mass.copy()
+        before[[0, -1]] += UNSEEN_VALUES / len(self.values)
+        before = before.clip(LEAST_PRE_MASS)
+        before /= before.sum()
+        old_levels = np.cumsum(before)[:-1]
+        after = np.diff(np.r_[0, tilt(old_levels), 1])
+        return before, after.clip(LEAST_POST_MASS)
+
+
+def _inner_knots(values: np.ndarray) -> np.ndarray:
+    """Every distinct value if they are few, and otherwise quantiles at even normal scores."""
+    distinct = np.unique(values)
+    if len(distinct) <= INNER_KNOTS:
+        return distinct
+    n = len(values)
+    score_of_largest = -special.ndtri(0.5 / n)
+    farthest = min(score_of_largest, FARTHEST_KNOT)
+    levels = special.ndtr(np.linspace(-farthest, farthest, INNER_KNOTS))
+    # Counting from the nearer end treats a column and its negative alike.
+    from_end = (np.minimum(levels, 1 - levels) * n + RANK_SLACK).astype(int)
+    ranks = np.where(levels < 0.5, from_end, n - 1 - from_end)
+    return np.unique(np.sort(values)[ranks])

@@ -1,7 +1,11 @@
-"""Fitting one column's autoregression, and deciding whether the column wanders.
+"""Fitting one column's autoregression, and deciding whether the column is a random walk.
 
 `pieces` are the column's values in each recording, each of shape (n,), with NaN for spikes.
+`weights[k]` is for the value k + 1 rows back. Their sum is the *persistence*, which is 1 for a
+random walk.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,94 +13,174 @@ from numpy.lib.stride_tricks import sliding_window_view
 from wcdlib.detector import constants
 from wcdlib.detector.inputs.sample import running_median
 
+ROWS_PER_CHOSEN_LAG = 20  # the search for an order tries no more lags than the rows allow at this
+ROWS_PER_GIVEN_LAG = 5  # the same for an order that the caller insists on
+MOST_FITTED_ROWS = 2 * constants.MOST_ROWS  # a longer column is thinned, to save time
+LARGEST_ROOT = 1.1  # of the characteristic polynomial; a walk has 1, and more is explosive
+MOST_PERSISTENCE = 0.99  # caution stops here, so that it never makes a random walk of a column
+LEAST_UNEXPLAINED = 1e-12  # of the variance; less is rounding, which must not decide the order
+
+SPIKE_WINDOW = 11  # its median passes over a code written five times running, and keeps a step
+USUAL_QUANTILE = 0.9  # of absolute Gaussian noise, this is 1.6 deviations
+SPIKE_SIZE = 4  # times that quantile, so 6.5 deviations
+
+# Absolute Gaussian noise has these quantiles at so many deviations.
+TAIL_QUANTILES = (0.8, 0.98)
+GAUSSIAN_TAIL = (1.28, 2.33)
+MOST_HEAVINESS = 2  # or a column that is mostly constant would get no limit at all
+PAST_LARGEST_RESIDUAL = 1.3  # the factor by which a clipping limit clears all those in training
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Regression:
+    """Least squares for one order. `error` is the standard error of the sum of the `weights`."""
+
+    weights: np.ndarray
+    error: float
+    bic: float
+
+
+@dataclass(frozen=True)
+class _CautiousFit:
+    weights: np.ndarray
+    may_be_random_walk: bool
+
 
 def chosen_weights(pieces: list[np.ndarray]) -> np.ndarray:
-    """An autoregression by BIC, or differences."""
+    """The weights of the order that BIC prefers, which may be none. A walk's sum to 1."""
     longest = _longest_order(pieces)
     if len(_lag_windows(pieces, longest)) < constants.FEWEST_ROWS:
         return np.zeros(0)
-    weights, is_random_walk = _cautious_weights(pieces, range(longest + 1))
-    if is_random_walk:
-        # An autoregression of the steps, written in the levels, has weights that sum to 1.
-        of_steps = _cautious_weights([np.diff(piece) for piece in pieces], range(longest))[0]
-        weights = np.r_[1, np.zeros(len(of_steps))] + np.diff(np.r_[0, of_steps, 0])
+    fit = _cautious_fit(pieces, orders=range(longest + 1))
+    weights = fit.weights
+    if fit.may_be_random_walk:
+        steps = [np.diff(piece) for piece in pieces]
+        step_weights = _cautious_fit(steps, orders=range(longest)).weights
+        # x[t] = x[t-1] + sum of w[k] (x[t-1-k] - x[t-2-k]), with the terms collected by lag.
+        weights = np.diff(np.r_[0, step_weights, 0])
+        weights[0] += 1
     # Steps with no noise between them can give weights whose predictions explode.
-    return np.ones(1) if (np.abs(np.roots(np.r_[1, -weights])) > 1.1).any() else weights
+    roots = np.roots(np.r_[1, -weights])
+    if (np.abs(roots) > LARGEST_ROOT).any():
+        return np.ones(1)  # plain differences
+    return weights
 
 
 def given_weights(pieces: list[np.ndarray], order: int | str, block: int) -> np.ndarray:
-    """An autoregression of the caller's order, or for "auto" of the best one above 0."""
-    longest = _longest_order(pieces) if isinstance(order, str) else order
-    if len(_lag_windows(pieces, longest)) < 5 * longest + 10:
+    """The weights of the caller's order, or for "auto" of the best one above 0.
+
+    Each value in `pieces` is the mean of `block` rows.
+    """
+    if isinstance(order, str):
+        orders = range(1, _longest_order(pieces) + 1)
+    else:
+        orders = range(order, order + 1)
+    longest = orders[-1]
+    windows_needed = ROWS_PER_GIVEN_LAG * longest + constants.FEWEST_ROWS
+    if len(_lag_windows(pieces, longest)) < windows_needed:
+        rows_needed = (windows_needed + longest) * block
         raise ValueError(
-            f"an autoregression of order {longest} needs at least {(6 * longest + 10) * block} "
+            f"an autoregression of order {longest} needs at least {rows_needed} "
             "consecutive, complete pre-change rows; record more, or lower the order"
         )
-    return _cautious_weights(pieces, range(1 if order == "auto" else longest, longest + 1))[0]
+    return _cautious_fit(pieces, orders).weights
 
 
 def without_spikes(values: np.ndarray) -> np.ndarray:
-    """NaN in place of each value that stands far from its running median.
+    """The values, of shape (n,), with NaN for each that stands far from its running median.
 
-    A window of eleven finds a code that was written five times running, and spares a real step.
+    A few spikes would pull the weights towards 0, and leave the autocorrelation in.
     """
-    if len(values) < 11:
+    if len(values) < SPIKE_WINDOW:
         return values
-    gaps = np.abs(values - running_median(values, 11))
-    usual = np.quantile(gaps, 0.9)  # 1.6 deviations, so 4 of them are 6.5
-    steps = np.quantile(np.abs(np.diff(values)), 0.9) / np.sqrt(2)
-    return np.where((gaps > 4 * max(usual, steps)) & (usual > 0), np.nan, values)
+    gaps = np.abs(values - running_median(values, SPIKE_WINDOW))
+    usual_gap = np.quantile(gaps, USUAL_QUANTILE)
+    if not usual_gap > 0:
+        return values  # the column is mostly constant, and its rare moves are all that it has
+    # A smooth column stays close to its median, so its steps also say what is usual. A step is the
+    # difference of two values, and has twice the variance of one.
+    usual_step = np.quantile(np.abs(np.diff(values)), USUAL_QUANTILE) / np.sqrt(2)
+    is_spike = gaps > SPIKE_SIZE * max(usual_gap, usual_step)
+    return np.where(is_spike, np.nan, values)
 
 
 def clipping_limit(pieces: list[np.ndarray], weights: np.ndarray) -> float:
-    """A surprise larger than any in training but spikes, and than its noise would soon bring."""
+    """A residual larger than any in training but spikes, and than its noise would soon bring.
+
+    The filter remembers no more of a residual than this, so an outlier has little echo.
+    """
     residuals = np.abs(_lag_windows(pieces, len(weights)) @ np.r_[1, -weights])
-    # Gaussian noise has these quantiles at 1.28 and 2.33 deviations. Heavier tails reach further.
-    common, rare = np.quantile(residuals, [0.8, 0.98]) / [1.28, 2.33]
-    heaviness = max(rare / max(common, rare / 2, 1e-300), 1)
-    return float(max(1.3 * residuals.max(), constants.CLIPPING_DEVIATIONS * rare * heaviness**2))
+    # Two estimates of the deviation, which agree for Gaussian noise. Heavier tails reach farther.
+    from_bulk, from_tail = np.quantile(residuals, TAIL_QUANTILES) / GAUSSIAN_TAIL
+    heaviness = np.clip(from_tail / max(from_bulk, constants.TINY), 1, MOST_HEAVINESS)
+    past_the_noise = constants.CLIPPING_DEVIATIONS * from_tail * heaviness**2
+    past_training = PAST_LARGEST_RESIDUAL * residuals.max()
+    return float(max(past_training, past_the_noise))
 
 
 def _longest_order(pieces: list[np.ndarray]) -> int:
-    """The highest order worth trying, which leaves at least half of the rows usable."""
-    n = sum(len(piece) for piece in pieces)
-    return int(np.clip(min(n // 20, n // (2 * len(pieces))), 1, constants.LONGEST_ORDER))
+    """The highest order worth trying."""
+    rows = sum(len(piece) for piece in pieces)
+    # Each recording loses its first `order` rows, and at least half must remain.
+    half_a_recording = rows // (2 * len(pieces))
+    longest = min(rows // ROWS_PER_CHOSEN_LAG, half_a_recording, constants.LONGEST_ORDER)
+    return max(longest, 1)
 
 
 def _lag_windows(pieces: list[np.ndarray], order: int) -> np.ndarray:
-    """A row for each value and the `order` before it, about their recording's mean."""
-    found = [np.zeros((0, order + 1))]
-    stride = 1 + sum(len(piece) for piece in pieces) // (2 * constants.MOST_ROWS)
+    """Shape (windows, order + 1): a value and those before it, about their recording's mean."""
+    stride = 1 + sum(len(piece) for piece in pieces) // MOST_FITTED_ROWS
+    centred = [np.zeros((0, order + 1))]
     for piece in pieces:
-        if len(piece) > order:
-            windows = sliding_window_view(piece, order + 1)[::stride, ::-1]
-            windows = windows[~np.isnan(windows).any(axis=1)]
-            found += [windows - windows.mean(axis=0)] if len(windows) else []
-    return np.concatenate(found)
+        if len(piece) <= order:
+            continue
+        windows = sliding_window_view(piece, order + 1)[::stride, ::-1]
+        complete = windows[~np.isnan(windows).any(axis=1)]
+        if len(complete):
+            centred.append(complete - complete.mean(axis=0))
+    return np.concatenate(centred)
 
 
-def _regress(windows: np.ndarray, order: int) -> tuple[np.ndarray, float, float]:
-    """Least squares on `_lag_windows`: the weights, the standard error of their sum, and BIC."""
-    products, n = windows[:, : order + 1].T @ windows[:, : order + 1], len(windows)
+def _regress(windows: np.ndarray, order: int) -> _Regression:
+    """Regress the first column of `_lag_windows` on the next `order` columns."""
+    n = len(windows)
+    used = windows[:, : order + 1]
+    products = used.T @ used
+    total_squares = products[0, 0]
+    with_lags = products[0, 1:]
     inverse = np.linalg.pinv(products[1:, 1:], hermitian=True)
-    weights = inverse @ products[0, 1:]
-    variance = max(products[0, 0] - weights @ products[0, 1:], 1e-12 * products[0, 0], 1e-300) / n
-    error = np.sqrt(variance * max(inverse.sum(), 0))
-    return weights, error, n * np.log(variance) + order * np.log(n)
-
-
-def _cautious_weights(pieces: list[np.ndarray], orders: range) -> tuple[np.ndarray, bool]:
-    """The weights of the order with the best BIC, and whether the column may be a random walk."""
-    windows = _lag_windows(pieces, orders[-1])
-    weights, error, _ = min((_regress(windows, k) for k in orders), key=lambda fit: fit[-1])
-    if not len(weights):
-        return weights, False
-    # Least squares understates persistence by this much for each mean that was taken out.
-    bias = (len(pieces) + (len(pieces) + 2) * weights.sum()) / len(windows)
-    persistence = weights.sum() + bias
-    # With the bias taken out, this is close to Dickey and Fuller's test at 1%.
-    is_random_walk = (
-        persistence > constants.PERSISTENT and 1 - persistence < constants.CLEAR * error
+    weights = inverse @ with_lags
+    residual_squares = total_squares - weights @ with_lags
+    variance = max(residual_squares, LEAST_UNEXPLAINED * total_squares, constants.TINY) / n
+    return _Regression(
+        weights=weights,
+        error=np.sqrt(variance * max(inverse.sum(), 0)),
+        bic=n * np.log(variance) + order * np.log(n),
     )
-    weights[0] += np.clip(bias + constants.CAUTION * error, 0, max(0.99 - weights.sum(), 0))
-    return weights, bool(is_random_walk)
+
+
+def _cautious_fit(pieces: list[np.ndarray], orders: range) -> _CautiousFit:
+    """The best of these orders by BIC, with its persistence rounded up.
+
+    Persistence that is left in the residuals hastens false alarms. Too much only slows detection.
+    """
+    windows = _lag_windows(pieces, orders[-1])
+    best = min((_regress(windows, order) for order in orders), key=lambda fit: fit.bic)
+    if not len(best.weights):
+        return _CautiousFit(best.weights, may_be_random_walk=False)
+
+    # Least squares understates a persistence p by about (1 + 3 p) / n, of which
+    # (1 + p) / n is for taking out the mean. Here each recording loses a mean of its own.
+    estimate = best.weights.sum()
+    means = len(pieces)
+    bias = (means + (means + 2) * estimate) / len(windows)
+    persistence = estimate + bias
+
+    # With the bias taken out, this is close to Dickey and Fuller's test at 1%.
+    is_near_one = 1 - persistence < constants.CLEAR * best.error
+    may_be_random_walk = bool(persistence > constants.PERSISTENT and is_near_one)
+
+    room = max(MOST_PERSISTENCE - estimate, 0)
+    weights = best.weights.copy()
+    weights[0] += np.clip(bias + constants.CAUTION * best.error, 0, room)
+    return _CautiousFit(weights, may_be_random_walk)

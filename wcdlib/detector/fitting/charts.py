@@ -1,147 +1,182 @@
-"""The CUSUMs for changes that have no sample. A made-up law gets what a real sample would."""
+"""The CUSUM charts for changes that have no sample.
+
+A hypothesised alternative gets what a real sample would: a scale, two balls and a threshold. The
+charts are planned first and fitted afterwards, since each one's margin depends on their number.
+"""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from wcdlib.detector import constants
-from wcdlib.detector.fitting import alternatives, dependence
-from wcdlib.detector.fitting.alternatives import DISTANCE_TILTS, LEVEL_TILTS, RESIDUAL_TILTS, Column
-from wcdlib.detector.fitting.radius import post_radius, wanted_radii
+from wcdlib.detector.fitting import alternatives
+from wcdlib.detector.fitting.alternatives import Column, Tilt
+from wcdlib.detector.fitting.radius import post_radius, radii_for_alternatives
 from wcdlib.detector.fitting.scale import learn_scale
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
-from wcdlib.detector.fitting.threshold import Task, set_threshold
-from wcdlib.detector.fitting.views import fit_relations
+from wcdlib.detector.fitting.threshold import Task, prove, settle
 from wcdlib.detector.inputs.change_spec import SIDES, ChangeSpec
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.model.charts import Channel, Chart, Check
-from wcdlib.detector.model.derived import Relations
 from wcdlib.support.checks import as_radii
 
-Name = tuple[str, str]  # a kind of change, and the detail that tells its watches apart
+NO_GAIN = 1e-9  # a filter that passes less of a lasting shift takes differences
+LEAST_SHIFT_ERRORS = 4  # standard errors; a ball would swallow most of a smaller shift
+LEAST_DRIFT = 1e-12  # keeps an estimate of the delay finite
 
 
-@dataclass(frozen=True)
+class ChartName(NamedTuple):
+    """A kind of change, such as "up", and the detail that tells its charts apart."""
+
+    kind: str
+    detail: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Plan:
-    """Made-up `laws`, which share their knots, for the `source` column of the sheet.
+    """The charts that are wanted for one feature.
 
-    values: those that it took in training.
-    steepest: the most that it moves when a row moves by 1, to convert a given radius.
+    source: the feature's place in the feature buffer.
+    column: the column that an alarm is put down to, or -1 for the row as a whole.
+    values: the feature in training, as one column.
+    pairs: for each chart, the pre-change distribution and its alternative. All share their knots.
+    steepest: the most that the feature moves when a row moves by 1, to convert a given radius.
     """
 
     source: int
     column: int
     values: Sample
-    laws: dict[Name, ScaledLaws]
+    pairs: dict[ChartName, ScaledLaws]
     steepest: float = 1.0
 
 
+@dataclass(frozen=True)
+class _Balls:
+    """One chart's radii (r1, r2), and the dependence that they allow for."""
+
+    radii: tuple[float, float]
+    check: Check
+
+
 def plan_column(
-    c: int, values: Sample, changes: list[ChangeSpec], gain: float, only_shifts: bool
+    column: int, values: Sample, changes: list[ChangeSpec], gain: float, only_shifts: bool
 ) -> list[Plan]:
-    """`values` is the filtered column, and `gain` the share of a shift that the filter passes.
+    """The charts for the `changes` that were asked for in one column.
 
-    A rate has `only_shifts`, since its spread and shape depend on how often it is read.
+    values: the filtered column in training.
+    gain: the share of a lasting shift that the filter passes.
+    only_shifts: true for a rate, whose spread and shape depend on how often it is read.
     """
-    column, plans = Column.build(values.rows[:, 0]), []
-    tilts: dict[Name, alternatives.Tilt] = {}
-    for kind, size in [(kind, change.size) for change in changes for kind in change.kinds]:
-        if size is None:
-            usual = alternatives.TILTS.get(kind, {}) if kind in SIDES or not only_shifts else {}
-            tilts |= {(kind, detail): tilt for detail, tilt in usual.items()}
-            continue
-        # All that a differenced column shows of a shift is the jump, which passes whole.
-        name, seen = (kind, f"by {size:g}"), SIDES[kind] * size * (gain if gain > 1e-9 else 1)
-        if (shift := column.shift_for(seen)) is None:
-            # No reweighting reaches so far, so a moved copy stands in for a sample of the change.
-            x, y = column.values, column.values + seen
-            moved = ScaledLaws.from_samples(learn_scale(x, y), x, y)
-            plans.append(Plan(c, c, values, {name: moved}))
-            continue
-        # Below four standard errors, a ball would swallow most of the change.
-        shift = max(abs(shift), 4 / np.sqrt(len(values)))
-        tilts[name] = alternatives.shifted(SIDES[kind] * shift)
-        if shift < alternatives.LARGE / 2:  # the smallest shift's watch is slow on a large one
-            tilts[kind, "a lot"] = alternatives.TILTS[kind]["a lot"]
-    laws = {name: column.tilted(tilt) for name, tilt in tilts.items()}
-    return [Plan(c, c, values, laws)] * bool(laws) + plans
+    distribution = Column.build(values.rows[:, 0])
+    if gain <= NO_GAIN:
+        gain = 1  # all that a differenced column shows of a shift is the jump, which passes whole
+
+    def plan_for(pairs: dict[ChartName, ScaledLaws]) -> Plan:
+        return Plan(source=column, column=column, values=values, pairs=pairs)
+
+    tilts: dict[ChartName, Tilt] = {}
+    large_shifts = []
+    for change in changes:
+        for kind in change.kinds:
+            if change.size is None:
+                if kind in SIDES or not only_shifts:
+                    tilts |= _usual_tilts(kind)
+                continue
+            name = ChartName(kind, f"by {change.size:g}")
+            filtered_size = SIDES[kind] * change.size * gain
+            shift = distribution.shift_for(filtered_size)
+            if shift is None:
+                large_shifts.append(plan_for({name: _moved_copy(distribution, filtered_size)}))
+            else:
+                tilts |= _tilts_for_shift(name, abs(shift), len(values))
+    if not tilts:
+        return large_shifts
+    reweighted = {name: distribution.tilted(tilt) for name, tilt in tilts.items()}
+    return [plan_for(reweighted), *large_shifts]
 
 
-def plan_relations(
-    pre: Sample, columns: np.ndarray, first: int, hidden: np.ndarray | None = None
-) -> tuple[Relations | None, list[Plan]]:
-    """Watches for the columns that the others predict, whose surprises begin at column `first`.
-
-    Given for each of `columns` whether its filter keeps a shift `hidden`, these are among levels.
-    """
-    pre = pre.with_rows(pre.rows[:, columns]).complete()
-    if len(columns) < 2 or len(pre) < max(3 * len(columns), 2 * constants.FEWEST_ROWS):
-        return None, []  # the correlations would be mostly noise
-    folds, derived = pre.folds(), np.empty((len(pre), len(columns) + 1))
-    for held in (folds == fold for fold in np.unique(folds)):
-        derived[held] = fit_relations(pre.rows[~held], columns)(pre.rows[held])
-    relations, residuals = fit_relations(pre.rows, columns), derived[:, :-1]
-    # Mean absolute sizes, since one wild value would outweigh the rest in a variance.
-    own = np.abs(pre.rows.clip(relations.low, relations.high) - relations.centre)
-    explained = 1 - (np.abs(residuals).mean(axis=0) / own.mean(axis=0).clip(1e-300)) ** 2
-    explained *= np.ptp(residuals, axis=0) > 0  # constant, in the rows that are complete
-    if hidden is None:
-        # Chance alone explains a few times 1 / n of a column.
-        related = np.flatnonzero(
-            explained > constants.RELATED_SHARE + constants.CLEAR**2 / len(pre)
-        )
-        wanted = [(k, RESIDUAL_TILTS) for k in related]
-        wanted += [(np.intp(-1), DISTANCE_TILTS)] if wanted else []
-    else:
-        steady = dependence.variance_inflation(pre.with_rows(residuals), in_time=True) < 2
-        close = explained > constants.LEVEL_RELATED_SHARE
-        wanted = [(k, LEVEL_TILTS) for k in np.flatnonzero(hidden & steady & close)]
-    if not wanted:
-        return None, []
-    matrix, plans = relations.precision, []
-    slopes = *np.linalg.norm(matrix, axis=1) / np.diag(matrix), np.sqrt(np.linalg.norm(matrix, 2))
-    for k, tilts in wanted:
-        column = Column.build(derived[:, k])
-        laws = {("relation", detail): column.tilted(tilt) for detail, tilt in tilts.items()}
-        owner, source = int(columns[k]) if k >= 0 else -1, first + int(k) % relations.width
-        plans.append(Plan(source, owner, pre.with_rows(derived[:, k]), laws, float(slopes[k])))
-    return relations, plans
+def _usual_tilts(kind: str) -> dict[ChartName, Tilt]:
+    """The alternatives for a kind of change whose size was not given. A relation has none here."""
+    usual = alternatives.TILTS.get(kind, {})
+    return {ChartName(kind, detail): tilt for detail, tilt in usual.items()}
 
 
-def _supported(plan: Plan, task: Task, charts: int) -> dict[Name, tuple[Any, Check]]:
-    """The radii for each law that the data can support, in a bank of this many watches."""
-    wanted, found = wanted_radii(list(plan.laws.values()), plan.values, task, charts), {}
-    for (name, laws), (r1, check) in zip(plan.laws.items(), wanted, strict=True):
-        r2 = post_radius(laws, r1)
-        if not task.options.automatic_radius:
-            r1, r2 = (r * plan.steepest for r in as_radii(task.options.radius))
-            check = replace(check, level_drift=0.0)
-        if r1 < constants.LARGEST_SHARE * laws.distance and r1 + r2 < laws.distance:
-            found[name] = (r1, r2), check
-    return found
+def _tilts_for_shift(name: ChartName, shift: float, rows: int) -> dict[ChartName, Tilt]:
+    """The alternatives for a shift of at least so many deviations, given so many training rows."""
+    shift = max(shift, LEAST_SHIFT_ERRORS / np.sqrt(rows))
+    tilts = {name: alternatives.shifted(SIDES[name.kind] * shift)}
+    if shift < alternatives.LARGE / 2:  # the chart for a small shift is slow on a large one
+        tilts[ChartName(name.kind, "a lot")] = alternatives.TILTS[name.kind]["a lot"]
+    return tilts
+
+
+def _moved_copy(distribution: Column, size: float) -> ScaledLaws:
+    """Where no reweighting reaches, the values plus `size` stand in for a sample of the change."""
+    x = distribution.values
+    y = x + size
+    return ScaledLaws.from_samples(learn_scale(x, y), x, y)
 
 
 def fit_channels(plans: list[Plan], task: Task) -> list[Channel]:
-    """`task` is for all the laws together. Each gets an equal share of its false alarms."""
-    count = sum(len(plan.laws) for plan in plans)
-    supported = [_supported(plan, task, count) for plan in plans]
-    # Where the radii are estimates, the share of a law that is left out stays as a margin.
-    count = count if task.options.automatic_radius else sum(map(len, supported))
-    # A learner carries climbs from one fit to the next, which needs the closed form.
-    plays_games = count <= constants.MOST_SMALL_GAMES and not task.options.learn
+    """Fit the planned charts that the data can support. They share `task`'s false alarms."""
+    planned = sum(len(plan.pairs) for plan in plans)
+    supported = [_supported_balls(plan, task, planned) for plan in plans]
+
+    # Where the radii are estimates, the share of a chart that is left out stays as a margin.
+    shares = planned
+    if not task.options.automatic_radius:
+        shares = sum(len(balls) for balls in supported)
+    # A learner carries excursions from one fit to the next, which needs the closed form.
+    plays_games = shares <= constants.MOST_SMALL_GAMES and not task.options.learn
     states = constants.SMALL_GAME_STATES if plays_games else 0
-    task, channels = replace(task, arl=task.arl * count, states=states), []
-    for plan, radii in zip(plans, supported, strict=True):
-        x, charts = plan.values.rows[:, 0], []
-        for (kind, detail), (radius, check) in radii.items():
-            solution = plan.laws[kind, detail].solve(radius)
-            # A straight score stays below the straight ratio that the proof is about.
-            scores = np.log(solution.ratios)
-            replayed = plan.values.with_rows(np.interp(x, solution.knots, scores))
-            found = set_threshold(task, solution.game(x), replayed, check)
-            delay = found["threshold"] / max(solution.drift, 1e-12) + 1  # Wald's estimate
-            found |= {"radius": radius, "delay": delay, "scores": scores}
-            charts.append(Chart(column=plan.column, change=kind, detail=detail, **found))
-        channels += [Channel(plan.source, solution.knots, charts)] if charts else []
+    chart_task = replace(task, arl=task.arl * shares, states=states)
+
+    channels = []
+    for plan, balls in zip(plans, supported, strict=True):
+        charts = [_fit_chart(plan, name, each, chart_task) for name, each in balls.items()]
+        if charts:
+            any_pair = next(iter(plan.pairs.values()))
+            channels.append(Channel(source=plan.source, knots=any_pair.scale.knots, charts=charts))
     return channels
+
+
+def _supported_balls(plan: Plan, task: Task, charts: int) -> dict[ChartName, _Balls]:
+    """The balls of each chart for which they stay apart, in a bank of so many charts."""
+    wanted_radii = radii_for_alternatives(list(plan.pairs.values()), plan.values, task, charts)
+    supported = {}
+    for (name, pair), wanted in zip(plan.pairs.items(), wanted_radii, strict=True):
+        if task.options.automatic_radius:
+            r1 = wanted.r1
+            r2 = post_radius(pair, r1)
+            check = wanted.check
+        else:
+            r1, r2 = (radius * plan.steepest for radius in as_radii(task.options.radius))
+            check = replace(wanted.check, level_drift=0.0)  # a given radius has no part for it
+        distance = pair.distance
+        if r1 < constants.LARGEST_SHARE * distance and r1 + r2 < distance:
+            supported[name] = _Balls(radii=(r1, r2), check=check)
+    return supported
+
+
+def _fit_chart(plan: Plan, name: ChartName, balls: _Balls, task: Task) -> Chart:
+    """Solve for one alternative's score, and set its threshold."""
+    x = plan.values.rows[:, 0]
+    solution = plan.pairs[name].solve(balls.radii)
+    # The proof is about a ratio that is linear between knots. The logarithm is concave, so a score
+    # that is linear between them stays below that ratio's, and the proof still holds.
+    scores = np.log(solution.ratios)
+    pre_scores = plan.values.with_rows(np.interp(x, solution.knots, scores))
+    proven = prove(task, solution.game(x))
+    threshold, check = settle(pre_scores, proven.value, balls.check, task)
+    return Chart(
+        column=plan.column,
+        change=name.kind,
+        detail=name.detail,
+        scores=scores,
+        radius=balls.radii,
+        threshold=threshold,
+        bound=proven.bound,
+        check=check,
+        delay=threshold / max(solution.drift, LEAST_DRIFT) + 1,  # Wald's estimate
+    )

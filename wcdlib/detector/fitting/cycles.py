@@ -1,141 +1,127 @@
-"""Finding counters and cycles: by the calendar where there are times, and else by counting rows."""
+"""Finding a cycle by counting rows, which needs no times.
 
-from dataclasses import replace
+The evidence is the *variogram*: the variance of the difference between two values, at each lag. For
+a cycle it rises to a peak and dips again at every whole period. A swing that only looks regular
+dips too, but less with each repeat.
+"""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
-from wcdlib.detector.constants import CLEAR, CYCLE_GAIN, FEWEST_ROWS, SIMPLER
-from wcdlib.detector.inputs.clock import DAY, LOCAL, PASSED
-from wcdlib.detector.inputs.sample import Sample, winsorised
-from wcdlib.detector.model.timing import UNITS, Timing, slot_of
-from wcdlib.doubts.times import usual_step
+from wcdlib.detector.constants import CLEAR, ROUNDING, SIMPLER, TINY
 
-# Which days of the week share a pattern: all, working days and weekends, or none.
-WEEKS = np.array([[0] * 7, [0] * 5 + [1] * 2, range(7)])
+SHORTEST_PERIOD = 4  # an autoregression serves for shorter
+SPIKE_SHARE = 0.02  # clipped at each end, since a few spikes make no cycle
 
+NEARLY_DEEPEST = 0.85  # dips with this share of the deepest one's depth are candidates
+NEGLIGIBLE_REMAINDER = 0.02  # of the peak; two dips that both leave less count as equal
+DIP_PARTS = 3  # a dip's bottom is sought within a third of its lag, well short of the next dip
 
-def learn_timing(pre: Sample, find_counters: bool) -> Timing:
-    """The usual step in time, and the counters."""
-    steps = np.diff(pre.clock[:, PASSED])
-    step = usual_step(steps[~np.isnan(steps)])
-    dated = not np.isnan(pre.clock[:, LOCAL]).all()
-    unit = max([unit for unit in UNITS if unit <= 1.1 * step and dated], default=1)
-    columns = range(pre.rows.shape[1]) if find_counters else []
-    counters = [c for c in columns if _is_counter(pre.column(c), timed=step > 0)]
-    return Timing(np.array(counters, np.int64), step, float(unit))
-
-
-def _is_counter(column: Sample, timed: bool) -> bool:
-    """Whether it never falls, but for restarts that take it over half way back to its lowest."""
-    x, within = column.rows[:, 0], np.diff(column.recording) == 0
-    if len(x) < 2 * FEWEST_ROWS:
-        return False
-    rises, falls = (np.diff(x) > 0) & within, (np.diff(x) < 0) & within
-    restarts = (x[1:] - x.min() < (x[:-1] - x.min()) / 2)[falls].all()
-    often = rises.sum() >= (FEWEST_ROWS / 2 if timed else within.sum() / 2)
-    return bool(often and restarts and falls.sum() <= rises.sum() / 20)
-
-
-def with_calendar(timing: Timing, pre: Sample) -> tuple[Timing, Sample]:
-    """The timing with each column's daily or weekly cycle, and the levels less their cycles.
-
-    A cycle flatters the days that it was learned from, so each day loses that of the other days.
-    """
-    left, cycles = pre.rows.copy(), []
-    dated = 0 < timing.step <= 1.5 * DAY and np.isnan(pre.clock[:, LOCAL]).mean() < 0.1
-    for c in range(left.shape[1]) if dated else []:
-        known = np.flatnonzero(~np.isnan(left[:, c] + pre.clock[:, LOCAL]))
-        slots = int(np.clip(round(DAY / timing.step), 1, 1_440))
-        if len(known) < 2 * FEWEST_ROWS:
-            continue
-        x = winsorised(left[known, c])
-        if found := _best_week(x - x.mean(), slot_of(pre.clock[known, LOCAL], slots), slots):
-            cycles.append((c, found[0]))
-            left[:, c] = np.nan
-            left[known, c] = pre.rows[known, c] - found[1]
-    return replace(timing, cycles=cycles), pre.with_rows(left)
-
-
-def _best_week(x: np.ndarray, slot: np.ndarray, slots: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """The week that best predicts each day from the others, and those predictions, if any does."""
-    dates, day = np.unique(slot // slots, return_inverse=True)
-    place, shape = day * slots + slot % slots, (len(dates), slots)
-    sums, counts = (
-        np.bincount(place, w, np.prod(shape)).reshape(shape) for w in (x, np.ones(len(x)))
-    )
-    # Changes over a sixth of a day are judged, since a wandering level would drown the cycle.
-    lag = max(len(x) // len(dates) // 6, 1)
-
-    def error(left: np.ndarray) -> float:
-        changes = left[lag:] - left[:-lag]
-        return np.nanmean(changes**2) if np.isnan(changes).mean() < 0.25 else np.inf
-
-    best, critical_value = None, error(x) * (1 - CYCLE_GAIN / np.sqrt(len(dates)))
-    for week in WEEKS:
-        alike, least = week[dates % 7] == np.arange(7)[:, None], critical_value
-        for width in 3 ** np.arange(5)[3 ** np.arange(5) <= max(slots / 12, 1)]:
-            own = [ndimage.uniform_filter1d(each, width, mode="wrap") for each in (sums, counts)]
-            total, number = (alike @ each for each in own)
-            others = week[dates % 7]
-            held_out = _mean(total[others] - own[0], number[others] - own[1]).ravel()[place]
-            if (found := error(x - held_out)) < least:
-                best, least = (_mean(total, number)[week].ravel(), held_out), found
-        critical_value = (
-            min(critical_value, SIMPLER * least) if least < critical_value else critical_value
-        )
-    return best
-
-
-def _mean(total: np.ndarray, number: np.ndarray) -> np.ndarray:
-    return total / np.where(number > 1e-6, number, np.nan)
+LEAST_DEPTH = 0.4  # removing a cycle doubles the noise, so a shallower dip is not worth it
+DEPTH_IF_SEEN_TWICE = 0.8  # two swings are easily alike by chance
+LEAST_REMAINDER = 0.01  # of the peak; a dip that leaves less is deep enough in any sample
+MOST_REPEATS_CHECKED = 8  # later than this, a period's rounding has added up to too much
+RISING_PARTS = 6  # a dip must fall clearly below the variogram at a sixth of its period
+MANY_CYCLES = 6  # with fewer, a smooth swing may pass for a cycle
+SWING_OVER_NOISE = 2  # so then a dip must come within this factor of the variogram at lag 1,
+SWING_REMAINDER = 0.1  # or, if it was seen three times, leave only this share of the peak
 
 
 def find_period(pieces: list[np.ndarray]) -> int:
-    """The rows in a cycle that the recordings, each of shape (n,), repeat; or 0.
+    """The rows in a cycle that the recordings, each of shape (n,) and complete, repeat; or 0."""
+    variogram = _variogram(pieces)
+    peak = np.maximum.accumulate(variogram)  # the highest up to each lag
+    period = _best_dip(variogram, peak)
+    if not period:
+        return 0
+    cycles = (len(variogram) - 1) // period
+    rows = sum(len(piece) for piece in pieces)
+    remainder = max(variogram[period], _later_dip(variogram, period, cycles))
+    if remainder < _critical_value(variogram, peak, period, cycles, rows):
+        return period
+    return 0
 
-    Values a cycle apart differ little, and no more after two cycles than after one. A swing that
-    only looks regular dies away.
-    """
-    differences = _variogram(pieces)
-    lags = np.arange(4, len(differences) // 2 + 1)  # an autoregression serves for shorter
-    if not len(lags) or not differences.any():
+
+def _best_dip(variogram: np.ndarray, peak: np.ndarray) -> int:
+    """The shortest lag at which the variogram dips about as far as it ever does, or 0."""
+    longest = len(variogram) // 2  # a cycle must be seen twice
+    lags = np.arange(SHORTEST_PERIOD, longest + 1)
+    if not len(lags) or not variogram.any():
         return 0
-    peak = np.maximum.accumulate(differences)
-    # How much of the difference within a cycle has gone after a whole one.
-    back = (peak - differences)[lags] / peak[lags].clip(1e-300)
-    if not (close := back >= SIMPLER * back.max()).any():
+    depth = (peak[lags] - variogram[lags]) / peak[lags].clip(TINY)
+    is_deep = depth >= NEARLY_DEEPEST * depth.max()
+    if not is_deep.any():
         return 0
+
     # A week is preferred to a day only if it leaves clearly less.
-    left = differences[lags] + 0.02 * peak[lags]
-    first = lags[np.argmax(close & (SIMPLER * left <= left[close].min()))]
-    period = int(first + np.argmin(differences[first : min(first + first // 3, lags[-1]) + 1]))
-    # The true period may lie between two whole numbers, so its multiples have some leeway.
-    cycles = (len(differences) - 1) // period
-    later = int(np.clip(cycles // 2, 1 + (cycles > 2), 8))
-    lasting = differences[later * period + np.arange(-(later // 2), later // 2 + 1)].min()
-    # Removing a cycle doubles the noise, and few rows or few cycles can come far back by chance.
-    needed = max(0.4, 2 * CLEAR / np.sqrt(sum(map(len, pieces))), CYCLE_GAIN * (cycles < 3))
-    critical_value = min(max(1 - needed, 0.01) * peak[period], SIMPLER * peak[-(-period // 6)])
-    if cycles < 6:  # a smooth swing comes back too, but not as close as the next row is
-        critical_value = min(
-            critical_value, max(2 * differences[1], peak[period] / 10 * (cycles > 2))
-        )
-    return period if max(differences[period], lasting) < critical_value else 0
+    remainder = variogram[lags] + NEGLIGIBLE_REMAINDER * peak[lags]
+    is_good_enough = SIMPLER * remainder <= remainder[is_deep].min()
+    first = lags[np.argmax(is_deep & is_good_enough)]
+
+    # That lag may be on the dip's near slope, so go on to its bottom.
+    last = min(first + first // DIP_PARTS, longest)
+    return int(first + np.argmin(variogram[first : last + 1]))
+
+
+def _later_dip(variogram: np.ndarray, period: int, cycles: int) -> float:
+    """The variogram after several periods, of which the sample holds so many `cycles`."""
+    fewest_repeats = 2 if cycles > 2 else 1
+    repeats = int(np.clip(cycles // 2, fewest_repeats, MOST_REPEATS_CHECKED))
+    # The true period may be up to half a row from a whole number, and that adds up.
+    leeway = repeats // 2
+    lag = repeats * period
+    return variogram[lag + np.arange(-leeway, leeway + 1)].min()
+
+
+def _critical_value(
+    variogram: np.ndarray, peak: np.ndarray, period: int, cycles: int, rows: int
+) -> float:
+    """The value below which the variogram must dip for a cycle to be believed."""
+    depth_by_chance = 2 * CLEAR / np.sqrt(rows)  # the peak and the dip both err by 1 / sqrt(rows)
+    depth_needed = max(LEAST_DEPTH, depth_by_chance)
+    if cycles <= 2:
+        depth_needed = max(depth_needed, DEPTH_IF_SEEN_TWICE)
+    deep_enough = max(1 - depth_needed, LEAST_REMAINDER) * peak[period]
+
+    # If rows that are much nearer predict as well as those a cycle back, the cycle adds nothing.
+    nearer_lag = int(np.ceil(period / RISING_PARTS))
+    critical_value = min(deep_enough, SIMPLER * peak[nearer_lag])
+    if cycles >= MANY_CYCLES:
+        return critical_value
+
+    # A smooth swing comes back too, but not as close as the next row is.
+    unlike_a_swing = SWING_OVER_NOISE * variogram[1]
+    if cycles > 2:
+        unlike_a_swing = max(unlike_a_swing, SWING_REMAINDER * peak[period])
+    return min(critical_value, unlike_a_swing)
 
 
 def _variogram(pieces: list[np.ndarray]) -> np.ndarray:
-    """The variance of the difference between two values of a recording, at every lag."""
-    size = max(len(piece) for piece in pieces)
-    variances, pairs = np.zeros(size), np.zeros(size)
-    low, high = np.quantile(np.concatenate(pieces), [0.02, 0.98])  # a few spikes make no cycle
+    """The variogram within recordings, at every lag from 0 that the longest one has."""
+    lags = max(len(piece) for piece in pieces)
+    squares = np.zeros(lags)
+    pairs = np.zeros(lags)
+    low, high = np.quantile(np.concatenate(pieces), [SPIKE_SHARE, 1 - SPIKE_SHARE])
     for piece in pieces:
-        x, n = piece.clip(low, high) - low, len(piece)
-        padded, count = fft.next_fast_len(2 * n, real=True), np.arange(n, 0, -1)
-        products = fft.irfft(np.abs(fft.rfft(x, padded)) ** 2, padded)[:n]
-        (early, early_squares), (late, late_squares) = (
-            np.cumsum([values, values**2], axis=1)[:, ::-1] for values in (x, x[::-1])
-        )
-        variances[:n] += early_squares + late_squares - 2 * products - (late - early) ** 2 / count
-        pairs[:n] += count
-    return np.where(variances > 1e-9 * (high - low) ** 2 * pairs, variances, 0) / pairs
+        n = len(piece)
+        squares[:n] += _squared_differences(piece.clip(low, high) - low)
+        pairs[:n] += np.arange(n, 0, -1)
+    is_rounding = squares <= ROUNDING * (high - low) ** 2 * pairs
+    return np.where(is_rounding, 0, squares) / pairs
+
+
+def _squared_differences(x: np.ndarray) -> np.ndarray:
+    """For each lag k, the sum of squares of x[k:] - x[:-k] about their mean, so less any trend.
+
+    The square is expanded, so that running sums and one Fourier transform serve every lag.
+    """
+    n = len(x)
+    padded = fft.next_fast_len(2 * n, real=True)
+    products = fft.irfft(np.abs(fft.rfft(x, padded)) ** 2, padded)[:n]
+    early_sums = np.cumsum(x)[::-1]  # of x[:-k]
+    early_squares = np.cumsum(x**2)[::-1]
+    late_sums = np.cumsum(x[::-1])[::-1]  # of x[k:]
+    late_squares = np.cumsum(x[::-1] ** 2)[::-1]
+    pairs = np.arange(n, 0, -1)
+    about_zero = early_squares + late_squares - 2 * products
+    return about_zero - (late_sums - early_sums) ** 2 / pairs

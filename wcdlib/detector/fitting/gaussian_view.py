@@ -1,71 +1,141 @@
-"""The default view: the log ratio of two Gaussians, fitted with care for small samples."""
+"""The default view: the log ratio of two Gaussians, fitted with care for small samples.
+
+With many columns, most of the differences between two samples are noise, and each one that enters
+the view adds noise to every score. So each is shrunk towards none, unless it stands out.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
+from wcdlib.detector.constants import TINY
 from wcdlib.detector.inputs.sample import joint_outlier_fences
 from wcdlib.detector.model.derived import GaussianView
 
+FENCE_RANGES = 1.5  # about five deviations, so that no outlier steers the view
+LARGEST_SHIFT = 1_000  # deviations; gives a unit to a column that is constant in each sample
+LEAST_CORRELATION_EIGENVALUE = 1e-9  # keeps the whitening finite for columns that repeat others
+LEAST_SHIFT_SHARE = 0.05  # of the mean shift always stays, so that the view is never constant
+LEAST_VARIANCE = 0.02  # of the pooled one, in any direction; keeps each covariance invertible
+
+LEAST_NOISE = 1e-12  # the variance of an estimate from a constant column
+PAST_THE_LARGEST = 0.5  # deviations beyond the largest entry that chance would bring
+LONE_ENTRY_MARGIN = 2  # deviations more, in quadrature, which matter where entries are few
+OUTSTANDING = 2  # critical values; a larger entry would earn credit for a group of mere noise
+GROUP_MARGIN = 2.5  # deviations by which a group's sum of squares must pass its mean by chance
+
 
 def fit_gaussian_view(pre: np.ndarray, post: np.ndarray) -> GaussianView:
-    """The log ratio of two Gaussians, whose differences are shrunk towards none.
+    """The view for two complete samples, of shapes (n, d) and (m, d)."""
+    low, high = joint_outlier_fences(pre, post, ranges=FENCE_RANGES)
+    pre = pre.clip(low, high)
+    post = post.clip(low, high)
+    pre_mean = pre.mean(axis=0)
+    post_mean = post.mean(axis=0)
+    shift = post_mean - pre_mean
 
-    The samples are complete, of shapes (n, d) and (m, d).
+    # 1. Whiten by the pooled covariance, after which the entries' errors are nearly independent.
+    residuals = np.concatenate([pre - pre_mean, post - post_mean])
+    whiten = _whitening(residuals, shift)
+    white_pre, white_post = np.split(residuals @ whiten, [len(pre)])
+
+    # 2. Keep the credible part of the change in the mean.
+    white_shift = shift @ whiten
+    shift_noise = white_pre.var(axis=0) / len(pre) + white_post.var(axis=0) / len(post)
+    believed = np.maximum(_believed_share(white_shift, shift_noise), LEAST_SHIFT_SHARE)
+    credible_shift = white_shift * believed
+
+    # 3. Split the credible change in covariance between the samples, so that they pool to I.
+    changes, directions = np.linalg.eigh(_covariance_change(white_pre, white_post))
+    post_share = len(post) / (len(pre) + len(post))
+    pre_variances = (1 - post_share * changes).clip(LEAST_VARIANCE)
+    post_variances = (1 + (1 - post_share) * changes).clip(LEAST_VARIANCE)
+    pre_precision = (directions / pre_variances) @ directions.T
+    post_precision = (directions / post_variances) @ directions.T
+
+    # 4. Write the log ratio in the columns' own units, about the point between the two means.
+    log_ratio = GaussianView(
+        low=low,
+        high=high,
+        centre=(pre_mean + post_mean) / 2,
+        linear=whiten @ (pre_precision + post_precision) @ credible_shift / 2,
+        quadratic=whiten @ (pre_precision - post_precision) @ whiten.T / 2,
+        offset=0.0,
+    )
+    return _standardised(log_ratio, pre, post)
+
+
+def _whitening(residuals: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """Shape (d, d): `residuals`, of shape (n, d), times this have about the identity covariance.
+
+    Ledoit and Wolf's shrinkage keeps that sound when the rows are few for the columns.
     """
     from sklearn.covariance import ledoit_wolf  # slow to load, and one column does without it
 
-    # Clip at five deviations, so that no outlier steers the view.
-    low, high = joint_outlier_fences(pre, post, ranges=1.5)
-    pre, post = pre.clip(low, high), post.clip(low, high)
-    centre, shift = (pre.mean(0) + post.mean(0)) / 2, post.mean(0) - pre.mean(0)
-    spread = np.concatenate([pre - pre.mean(0), post - post.mean(0)])
-    scale = np.maximum(spread.std(0), 1e-3 * np.abs(shift))
-    scale[scale == 0] = np.inf
-    values, vectors = np.linalg.eigh(ledoit_wolf(spread / scale, assume_centered=True)[0])
-    whiten = (vectors / np.sqrt(values.clip(1e-9)) @ vectors.T) / scale[:, None]
-    z0, z1 = np.split(spread @ whiten, [len(pre)])
+    units = np.maximum(residuals.std(axis=0), np.abs(shift) / LARGEST_SHIFT)
+    units[units == 0] = np.inf  # a constant column gets no weight
+    correlation, _ = ledoit_wolf(residuals / units, assume_centered=True)
+    eigenvalues, directions = np.linalg.eigh(correlation)
+    deviations = np.sqrt(eigenvalues.clip(LEAST_CORRELATION_EIGENVALUE))
+    inverse_root = (directions / deviations) @ directions.T
+    return inverse_root / units[:, None]
 
-    noise = z0.var(0) / len(z0) + z1.var(0) / len(z1)
-    # A little of the mean shift always stays, so that the view is never constant.
-    mean = shift @ whiten * np.maximum(_believed_share(shift @ whiten, noise), 0.05)
-    values, vectors = np.linalg.eigh(_covariance_change(z0, z1))
-    share = len(z1) / (len(z0) + len(z1))
-    before, after = (
-        vectors / (1 + part * values).clip(0.02) @ vectors.T for part in (-share, 1 - share)
+
+def _standardised(view: GaussianView, pre: np.ndarray, post: np.ndarray) -> GaussianView:
+    """With mean 0 on `pre` and deviation 1 on both, the views of different folds are comparable."""
+    pre_mean = view(pre).mean()
+    unit = view(np.concatenate([pre, post])).std() or 1.0
+    return replace(
+        view,
+        linear=view.linear / unit,
+        quadratic=view.quadratic / unit,
+        offset=float(-pre_mean / unit),
     )
-    linear = whiten @ (before + after) @ mean / 2
-    quadratic = whiten @ (before - after) @ whiten.T / 2
-    # Standard units make the views of different folds comparable.
-    raw = GaussianView(low, high, centre, linear, quadratic, 0.0)
-    middle, unit = raw(pre).mean(), raw(np.concatenate([pre, post])).std() or 1.0
-    return GaussianView(low, high, centre, linear / unit, quadratic / unit, float(-middle / unit))
 
 
-def _covariance_change(z0: np.ndarray, z1: np.ndarray) -> np.ndarray:
-    """The credible part of the change: in overall spread, in each variance, in each covariance."""
-    d = z0.shape[1]
-    first, second = (z.T @ z / (len(z) - 1) for z in (z0, z1))
-    both, per_row = np.concatenate([z0, z1]), 1 / len(z0) + 1 / len(z1)
-    noise = ((both**2).T @ both**2 / len(both) - (both.T @ both / len(both)) ** 2) * per_row
-    change, upper = second - first, np.triu_indices(d, 1)
+def _covariance_change(pre: np.ndarray, post: np.ndarray) -> np.ndarray:
+    """Shape (d, d): the credible change in covariance between two centred, whitened samples.
+
+    It has three parts, each judged alone: the overall spread, the variances, and the covariances.
+    """
+    width = pre.shape[1]
+    change = post.T @ post / (len(post) - 1) - pre.T @ pre / (len(pre) - 1)
+
+    # Each entry is a difference of two mean products, so its noise is their variance times this.
+    noise_factor = 1 / len(pre) + 1 / len(post)
+    both = np.concatenate([pre, post])
+    squares = both**2
+    product_variances = squares.T @ squares / len(both) - (both.T @ both / len(both)) ** 2
+    noise = product_variances * noise_factor
+
     overall = np.diag(change).mean(keepdims=True)
-    overall *= _believed_share(overall, (both**2).mean(1).var(keepdims=True) * per_row)
-    own = np.diag(change) - overall
-    result = np.zeros((d, d))
-    result[upper] = change[upper] * _believed_share(change[upper], noise[upper])
-    return result + result.T + np.diag(overall + own * _believed_share(own, np.diag(noise)))
+    overall_noise = squares.mean(axis=1).var(keepdims=True) * noise_factor
+    overall *= _believed_share(overall, overall_noise)
+
+    variances = np.diag(change) - overall
+    variances *= _believed_share(variances, np.diag(noise))
+
+    upper = np.triu_indices(width, 1)
+    covariances = np.zeros((width, width))
+    covariances[upper] = change[upper] * _believed_share(change[upper], noise[upper])
+    return covariances + covariances.T + np.diag(overall + variances)
 
 
-def _believed_share(estimate: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """How much of each estimate to believe, from 0 to 1.
+def _believed_share(estimates: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """How much of each estimate to believe, from 0 to 1. `noise` has each one's variance.
 
     An entry earns credit by standing out alone, or with the rest by James and Stein's rule. The
     group must first beat chance by a wide margin, since a false term adds noise to every score.
     """
-    z2 = estimate**2 / noise.clip(1e-12) + 1e-300
-    largest_by_chance = np.sqrt(2 * np.log(len(z2)))  # of this many standard normal values
-    # Half a deviation more, and two for a lone entry, let few chance entries through.
-    critical_value = (largest_by_chance + 0.5) ** 2 + 2**2
-    alone = (1 - (critical_value / z2.clip(critical_value)) ** 2).clip(0)
-    rest = z2[z2 <= 2 * critical_value]
-    chance = len(rest) + 2.5 * np.sqrt(2 * len(rest))
-    return np.maximum(alone, 1 - chance / max(rest.sum(), chance) if len(rest) else 0.0)
+    z_squared = estimates**2 / noise.clip(LEAST_NOISE) + TINY
+    largest_by_chance = np.sqrt(2 * np.log(len(estimates)))  # of so many standard normal values
+    critical_value = (largest_by_chance + PAST_THE_LARGEST) ** 2 + LONE_ENTRY_MARGIN**2
+    alone = 1 - (critical_value / z_squared.clip(critical_value)) ** 2
+
+    group = z_squared[z_squared <= OUTSTANDING * critical_value]
+    if not len(group):
+        return alone
+    # By chance their sum is chi-squared, with mean k and variance 2 k for k entries.
+    sum_by_chance = len(group) + GROUP_MARGIN * np.sqrt(2 * len(group))
+    together = 1 - sum_by_chance / max(group.sum(), sum_by_chance)
+    return np.maximum(alone, together)

@@ -1,8 +1,8 @@
 """The default radii, on a learned scale. This rule is measured, not proven.
 
-Only r1 carries the false-alarm promise. The ARL is reached roughly when the true law gives the
-ratio a mean of at most 1. The sample gives it a mean of 1 - lambda1 r1, so r1 must cover how far
-the mean of the scale can lie above the sample's: by sampling error, and by wander.
+Only r1 carries the false-alarm promise. The ARL is reached roughly when the true distribution gives
+the ratio a mean of at most 1. The sample gives it a mean of 1 - lambda1 r1, so r1 must cover how
+far the mean of the scale can lie above the sample's: by sampling error, and by level drift.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,19 @@ from wcdlib.detector.fitting.scaled_score import ScaledLaws
 from wcdlib.detector.fitting.threshold import Task
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.model.charts import Check
+
+# The excursion that ends in a false alarm takes about a + b / shift**2 rows, for a shift in
+# deviations. Autocorrelation over longer spans than that cannot hasten the alarm.
+SHORTEST_EXCURSION = 3  # a
+EXCURSION_AT_UNIT_SHIFT = 32  # b
+
+CHARTS_OF_ONE_COLUMN = 12  # a bank needs a wider margin only once it has more charts than this
+MOST_UNSEEN_FOR_BANK = 3.5  # values that the size of a bank may add to those taken as missed
+SHORT_SAMPLE = 50  # rows; a longer sample is taken to have missed fewer values
+
+POST_ERRORS = 0.1  # standard errors that r2 covers; more would only slow detection
+LEAST_R2_OVER_R1 = 0.05  # a hypothesised alternative has no sampling error, but needs a ball
+MOST_R2_SHARE = 0.25  # of the distance that r1 leaves, so that the balls stay well apart
 
 
 @dataclass(frozen=True)
@@ -34,33 +47,43 @@ class Rule:
 
     def radius(self, laws: ScaledLaws, rows: float) -> float:
         """For a pre-change sample that is worth this many independent rows."""
-        deviation, top = laws.deviation(laws.pre), laws.grid[-1]
-        chance = self.errors * laws.sweeps * deviation / np.sqrt(rows)
-        return float(chance + (self.optimism * deviation + self.unseen * top) / rows)
+        deviation = laws.deviation(laws.pre)
+        top = laws.grid[-1]
+        sampling_error = self.errors * laws.sweeps * deviation / np.sqrt(rows)
+        bias = (self.optimism * deviation + self.unseen * top) / rows
+        return float(sampling_error + bias)
 
 
-def wanted_radii(
-    laws: list[ScaledLaws], pre: Sample, task: Task, charts: int = 0
-) -> list[tuple[float, Check]]:
-    """r1 for each pair of laws, with the memory and wander that it allows for.
+@dataclass(frozen=True)
+class WantedRadius:
+    """The r1 that the rule asks for, and in `check` the dependence that it allows for."""
 
-    `pre` is the one column that they were built on. Made-up laws are among so many `charts`.
-    """
-    scaled = pre.with_rows(np.column_stack([each.scale(pre.rows[:, 0]) for each in laws]))
-    # Memory matters over the rows that a false alarm takes to climb: few, for a large change.
-    excursion = (
-        np.inf if charts else 3 + 32 * (laws[0].deviation(laws[0].pre) / laws[0].distance) ** 2
+    r1: float
+    check: Check
+
+
+def radius_for_sample(pair: ScaledLaws, pre: Sample, task: Task) -> WantedRadius:
+    """r1 for a pair of real samples. `pre` is the one column that the pair was built on."""
+    noise_over_shift = pair.deviation(pair.pre) / pair.distance
+    excursion = SHORTEST_EXCURSION + EXCURSION_AT_UNIT_SHIFT * noise_over_shift**2
+    (check,) = _measure_dependence(
+        [pair], pre, task, horizon=excursion, drift_margin=constants.SAMPLE_DRIFT_MARGIN
     )
-    inflations = dependence.variance_inflation(scaled, task.in_time, horizon=excursion).tolist()
-    margin = constants.ALTERNATIVE_DRIFT_MARGIN if charts else constants.SAMPLE_DRIFT_MARGIN
-    drifts = (margin * dependence.level_drift(scaled, task.in_time)).tolist()
-    found = []
-    for each, inflation, level_drift in zip(laws, inflations, drifts, strict=True):
-        worth = len(pre) / inflation if task.options.allows_for_autocorrelation else len(pre)
-        rules = _alternative_rules(each, len(pre), task, charts) if charts else [sample_rule(task)]
-        r1 = max(rule.radius(each, worth) for rule in rules) + level_drift
-        found.append((r1, Check(inflation, level_drift)))
-    return found
+    return _widest_radius([sample_rule(task)], pair, len(pre), check, task)
+
+
+def radii_for_alternatives(
+    pairs: list[ScaledLaws], pre: Sample, task: Task, charts: int
+) -> list[WantedRadius]:
+    """r1 for each hypothesised alternative to the one column `pre`, in a bank of so many charts."""
+    checks = _measure_dependence(
+        pairs, pre, task, horizon=np.inf, drift_margin=constants.ALTERNATIVE_DRIFT_MARGIN
+    )
+    radii = []
+    for pair, check in zip(pairs, checks, strict=True):
+        rules = _alternative_rules(pair, len(pre), task, charts)
+        radii.append(_widest_radius(rules, pair, len(pre), check, task))
+    return radii
 
 
 def sample_rule(task: Task) -> Rule:
@@ -68,34 +91,67 @@ def sample_rule(task: Task) -> Rule:
     rule = Rule()
     if task.in_time:
         factor = TIME_SERIES_MARGIN.sample_factor
-        return Rule(rule.errors * factor, rule.optimism * factor)
-    return Rule(rule.errors * LEARNING_MARGIN) if task.options.learn else rule
-
-
-def _alternative_rules(laws: ScaledLaws, rows: int, task: Task, charts: int) -> list[Rule]:
-    # A bank is only as quiet as its unluckiest watch, so the margin grows with their number.
-    crowd = np.log(max(charts / 12, 1))
-    # A short sample may have missed several values beyond it, on each side where a scale is high.
-    missed = (constants.ALTERNATIVE_UNSEEN + min(crowd, 3.5)) * min(np.sqrt(50 / rows), 1)
-    sides = laws.scale.values[[0, -1]].sum() / laws.grid[-1]
-    # A time series may wander too slowly for its sample to show, which a learner will find out.
-    unseen_drift = (
-        task.in_time
-        * TIME_SERIES_MARGIN.alternative_errors
-        * (LEARNING_MARGIN if task.options.learn else 1)
-    )
-    return [
-        Rule(constants.ALTERNATIVE_ERRORS * crowd, constants.ALTERNATIVE_OPTIMISM, missed * sides),
-        Rule(unseen_drift, 0, 0),
-    ]
+        return Rule(errors=rule.errors * factor, optimism=rule.optimism * factor)
+    if task.options.learn:
+        return Rule(errors=rule.errors * LEARNING_MARGIN)
+    return rule
 
 
 def post_radius(laws: ScaledLaws, r1: float, rows: float = np.inf) -> float:
     """r2, for a post-change sample of this many rows.
 
-    A larger r2 slows detection, so it covers only a tenth of the sampling error. Across a gap it
-    matches r1, which makes the score cross zero in the middle.
+    Across a gap between the samples it matches r1, which makes the score cross zero in the middle.
     """
-    error = 0.1 * laws.deviation(laws.post) / np.sqrt(rows)
-    least = r1 if laws.scale.apart else 0.05 * r1
-    return float(min(max(error, least), (laws.distance - r1) / 4))
+    sampling_error = POST_ERRORS * laws.deviation(laws.post) / np.sqrt(rows)
+    least = r1 if laws.scale.apart else LEAST_R2_OVER_R1 * r1
+    most = MOST_R2_SHARE * (laws.distance - r1)
+    return float(min(max(sampling_error, least), most))
+
+
+def _measure_dependence(
+    pairs: list[ScaledLaws], pre: Sample, task: Task, horizon: float, drift_margin: float
+) -> list[Check]:
+    """The variance inflation of `pre` on each pair's scale, and `drift_margin` times its drift."""
+    values = pre.rows[:, 0]
+    scaled = pre.with_rows(np.column_stack([pair.scale(values) for pair in pairs]))
+    inflations = dependence.variance_inflation(scaled, task.in_time, horizon=horizon)
+    drifts = drift_margin * dependence.level_drift(scaled, task.in_time)
+    return [
+        Check(variance_inflation=inflation, level_drift=drift)
+        for inflation, drift in zip(inflations.tolist(), drifts.tolist(), strict=True)
+    ]
+
+
+def _widest_radius(
+    rules: list[Rule], pair: ScaledLaws, rows: int, check: Check, task: Task
+) -> WantedRadius:
+    """The most that any of the rules asks for sampling error, plus the level drift."""
+    effective_rows: float = rows
+    if task.options.allows_for_autocorrelation:
+        effective_rows = rows / check.variance_inflation
+    sampling_error = max(rule.radius(pair, effective_rows) for rule in rules)
+    return WantedRadius(r1=sampling_error + check.level_drift, check=check)
+
+
+def _alternative_rules(pair: ScaledLaws, rows: int, task: Task, charts: int) -> list[Rule]:
+    """The rules that a hypothesised alternative must meet, among so many charts."""
+    # A bank is only as quiet as its unluckiest chart, so the margin grows with their number.
+    log_bank_size = np.log(max(charts / CHARTS_OF_ONE_COLUMN, 1))
+
+    # A short sample may have missed several values beyond it, at each end where the scale is high.
+    missed_if_short = constants.ALTERNATIVE_UNSEEN + min(log_bank_size, MOST_UNSEEN_FOR_BANK)
+    missed = missed_if_short * min(np.sqrt(SHORT_SAMPLE / rows), 1)
+    high_ends = (pair.scale.values[0] + pair.scale.values[-1]) / pair.grid[-1]
+    for_sampling = Rule(
+        errors=constants.ALTERNATIVE_ERRORS * log_bank_size,
+        optimism=constants.ALTERNATIVE_OPTIMISM,
+        unseen=missed * high_ends,
+    )
+    if not task.in_time:
+        return [for_sampling]
+
+    # A time series may drift too slowly for its sample to show, which a learner will find out.
+    errors = TIME_SERIES_MARGIN.alternative_errors
+    if task.options.learn:
+        errors *= LEARNING_MARGIN
+    return [for_sampling, Rule(errors=errors, optimism=0, unseen=0)]

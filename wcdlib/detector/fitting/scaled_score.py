@@ -11,14 +11,20 @@ from wcdlib.lfd import Program, line_dual
 from wcdlib.solvers.adversary import Game
 from wcdlib.transport import line_distance
 
+# Rounding can leave a trace of mass on an empty point, where it would pass for a sample.
+TRACE_ON_KNOT = 1e-9
+TRACE_ON_GRID = 1e-12
+DUAL_TOLERANCE = 1e-7  # any dual solution is valid once rescaled, so this affects only the delay
+ROUND_UP = 1 + 1e-10  # so that rounding cannot leave the ratio's worst mean above 1
+
 
 @dataclass(frozen=True)
 class ScaledLaws:
-    """Two laws on an even grid of a scale's values.
+    """Two distributions, as masses `pre` and `post` on an even `grid` of a scale's values.
 
     Sharing mass between neighbours keeps the mean of anything that is linear between them, so what
-    the dual proves for these laws holds for the samples themselves. `sweeps` counts how often a
-    learned scale crosses its range, from one end of the data to the other.
+    the dual proves for these distributions holds for the samples themselves. `sweeps` counts how
+    often a learned scale crosses its range, from one end of the data to the other.
     """
 
     scale: Scale
@@ -29,45 +35,64 @@ class ScaledLaws:
 
     @classmethod
     def build(cls, scale: Scale, pre: np.ndarray, post: np.ndarray) -> "ScaledLaws":
-        """`pre` and `post` are the laws' masses on the scale's knots."""
+        """`pre` and `post` are the distributions' masses on the scale's knots."""
         grid = np.linspace(0, scale.values.max() or 1.0, STEPS)
-        before, after = (share_among(grid, scale.values, mass) for mass in (pre, post))
-        return cls(scale, grid, before, after)
+        return cls(
+            scale=scale,
+            grid=grid,
+            pre=share_among(grid, scale.values, pre),
+            post=share_among(grid, scale.values, post),
+        )
 
     @classmethod
     def from_samples(cls, scale: Scale, x: np.ndarray, y: np.ndarray) -> "ScaledLaws":
-        pre, post = share_among(scale.knots, x), share_among(scale.knots, y)
-        seen = scale.values[pre + post > 1e-9]
-        sweeps = float(np.abs(np.diff(seen)).sum() / (np.ptp(seen) or 1.0))
+        """`x` and `y` are the pre-change and post-change values, of shapes (n,) and (m,)."""
+        pre = share_among(scale.knots, x)
+        post = share_among(scale.knots, y)
+        visited = scale.values[pre + post > TRACE_ON_KNOT]
+        total_variation = np.abs(np.diff(visited)).sum()
+        sweeps = float(total_variation / (np.ptp(visited) or 1.0))
         return replace(cls.build(scale, pre, post), sweeps=sweeps)
 
     @property
     def distance(self) -> float:
+        """The Wasserstein distance between the two, on the scale."""
         return line_distance(self.grid, self.pre, self.post)
 
     def deviation(self, mass: np.ndarray) -> float:
-        return float(np.sqrt(mass @ (self.grid - mass @ self.grid) ** 2))
+        """The standard deviation of the scale under `mass`, which is `pre` or `post`."""
+        mean = mass @ self.grid
+        return float(np.sqrt(mass @ (self.grid - mean) ** 2))
 
     def solve(self, radii: tuple[float, float]) -> "ScaledSolution":
-        # Rounding can leave a trace of mass on an empty step, where it would pass for a sample.
-        pre, post = (np.where(mass > 1e-12, mass, 0) for mass in (self.pre, self.post))
+        """The ratio of the LFDs for balls of radii (r1, r2) on the scale."""
+        r1, _ = radii
+
+        # 1. Solve the dual program on the points that hold some mass.
+        pre = np.where(self.pre > TRACE_ON_GRID, self.pre, 0)
+        post = np.where(self.post > TRACE_ON_GRID, self.post, 0)
         occupied = pre + post > 0
-        program = Program(
-            self.grid[occupied, None], pre[occupied], post[occupied], radii, "euclidean"
-        )
-        dual = line_dual(program, 1e-7)[0]
-        points, ratios = ratios_at_samples(dual)
-        ratios = np.exp(np.interp(self.grid, points, np.log(ratios)))
+        points = self.grid[occupied, None]
+        program = Program(points, pre[occupied], post[occupied], radii, "euclidean")
+        dual = line_dual(program, DUAL_TOLERANCE)[0]
+
+        # 2. Fill in the ratio at the empty points.
+        solved_points, solved_ratios = ratios_at_samples(dual)
+        ratios = np.exp(np.interp(self.grid, solved_points, np.log(solved_ratios)))
+
+        # 3. Bound the ratio's mean over the first ball. Under cones of slope lambda1, moving mass
+        # by r1 adds at most lambda1 r1 to the mean of their heights.
         heights = least_heights(self.grid, self.grid, ratios, dual.lambda1)
-        worst_mean = (self.pre @ heights + dual.lambda1 * radii[0]) * (1 + 1e-10)
-        ratios, heights = (np.interp(self.scale.values, self.grid, v) for v in (ratios, heights))
+        worst_mean = (self.pre @ heights + dual.lambda1 * r1) * ROUND_UP
+
+        # 4. Divide by that bound, which makes it 1, and go back from the grid to the knots.
         return ScaledSolution(
-            self.scale.knots,
-            ratios / worst_mean,
-            heights / worst_mean,
-            dual.lambda1 / worst_mean,
-            radii[0],
-            dual.value - float(np.log(worst_mean)),
+            knots=self.scale.knots,
+            ratios=np.interp(self.scale.values, self.grid, ratios) / worst_mean,
+            heights=np.interp(self.scale.values, self.grid, heights) / worst_mean,
+            slope=dual.lambda1 / worst_mean,
+            r1=r1,
+            drift=dual.value - float(np.log(worst_mean)),
         )
 
 
@@ -75,7 +100,7 @@ class ScaledLaws:
 class ScaledSolution:
     """The ratio at each knot, and above it the `heights` of cones of `slope` that cover it.
 
-    `drift` is the least mean score of any law in the second ball.
+    `drift` is the least mean score of any distribution in the second ball.
     """
 
     knots: np.ndarray
@@ -87,15 +112,31 @@ class ScaledSolution:
 
     def game(self, x: np.ndarray) -> Game:
         """What an adversary can do in the ball around the pre-change values x, of shape (n,)."""
-        a = np.interp(x, self.knots, self.heights)
-        return Game(a, np.full(len(x), 1 / len(x)), self.slope * self.r1, self.ratios.max())
+        return Game(
+            a=np.interp(x, self.knots, self.heights),
+            mass=np.full(len(x), 1 / len(x)),
+            budget=self.slope * self.r1,
+            cap=self.ratios.max(),
+        )
 
     def score_with_tails(self, lowest: float, highest: float) -> LineScore:
-        """Well beyond the most extreme training values, the ratio climbs gently to its cap."""
-        knots, ratios = self.knots, self.ratios
-        span, cap = np.ptp(knots), ratios.max()
-        rises = span + (cap - ratios[[0, -1]]) / (GENTLE * self.slope)
-        left, right = min(lowest, knots[0]) - span, max(highest, knots[-1]) + span
-        knots = np.r_[left - rises[0], left, knots, right, right + rises[1]]
-        knots, first = np.unique(knots, return_index=True)
-        return LineScore(knots, np.r_[cap, ratios[0], ratios, ratios[-1], cap][first])
+        """The score on the whole line, for training values from `lowest` to `highest`.
+
+        A value far beyond them on either side is no sign of normal running. So the ratio stays
+        level for one span of the knots, and then rises to its cap, more gently than the cones.
+        """
+        span = np.ptp(self.knots)
+        cap = self.ratios.max()
+        left_ratio = self.ratios[0]
+        right_ratio = self.ratios[-1]
+        gentle_slope = GENTLE * self.slope
+
+        left_foot = min(lowest, self.knots[0]) - span
+        right_foot = max(highest, self.knots[-1]) + span
+        left_top = left_foot - (span + (cap - left_ratio) / gentle_slope)
+        right_top = right_foot + (span + (cap - right_ratio) / gentle_slope)
+
+        knots = np.r_[left_top, left_foot, self.knots, right_foot, right_top]
+        ratios = np.r_[cap, left_ratio, self.ratios, right_ratio, cap]
+        knots, kept = np.unique(knots, return_index=True)  # rounding may have merged some
+        return LineScore(knots, ratios[kept])

@@ -1,17 +1,17 @@
 """A change that the user has a sample of: its view, score and threshold."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from wcdlib.detector import constants
 from wcdlib.detector.fitting import dependence
-from wcdlib.detector.fitting.radius import Rule, post_radius, sample_rule, wanted_radii
+from wcdlib.detector.fitting.radius import Rule, post_radius, radius_for_sample, sample_rule
 from wcdlib.detector.fitting.raw_radius import raw_radii, too_close
 from wcdlib.detector.fitting.scale import learn_scale
 from wcdlib.detector.fitting.scaled_score import ScaledLaws
-from wcdlib.detector.fitting.threshold import Task, set_threshold
+from wcdlib.detector.fitting.threshold import Task, prove, settle
 from wcdlib.detector.fitting.views import reduce_columns
 from wcdlib.detector.inputs.sample import Sample, winsorised
 from wcdlib.detector.model.charts import Check, FittedScore, Scenario
@@ -27,9 +27,16 @@ from wcdlib.solvers.adversary import Game
 from wcdlib.support.messages import Message
 from wcdlib.transport import wasserstein
 
+CLEAR_MOVE = 1.5  # deviations of a random walk's level by which a sample must differ to count
+JUMP_SIZE = 2  # clipping limits in a hypothesised jump, which puts it clear of the usual steps
 
-class _Scored(NamedTuple):
-    """A score before it has a threshold. Kernel and binned scores have no game."""
+
+@dataclass(frozen=True, kw_only=True)
+class _Scored:
+    """A score before it has a threshold. `Scenario` explains the fields.
+
+    Kernel and binned scores have no game, so nothing is proven for them.
+    """
 
     score: FittedScore
     game: Game | None
@@ -47,122 +54,183 @@ def fit_scenarios(
     task: Task,
     law: Any,
 ) -> list[Scenario]:
-    """One for each of `posts`, which like `pre` are the lesson's less the calendar's cycles."""
+    """A scenario for each of `posts`, each of which has this `task`.
 
-    def filtered(sample: Sample, name: str) -> Sample:
-        if not len(rows := row_filter.apply_to_sample(sample).complete()):
-            raise ValueError(
-                f"{name} needs {row_filter.warm_up + row_filter.block} consecutive complete rows"
-            )
-        return rows
+    pre, posts: the training samples less the calendar's cycles, not yet filtered.
+    law: the distribution or sample that a tuned threshold is tuned on, or None.
+    """
+    filtered_pre = _filtered(pre, row_filter, "pre")
+    if isinstance(law, Sample):
+        law = _filtered(law, row_filter, "the threshold sample").rows
 
-    def fit(y: Sample, sides: np.ndarray) -> Scenario:
-        # Differences remove a move of a wandering column's level, and show only the jump.
+    def fit_one(post: Sample, name: str) -> Scenario:
+        """Differences remove a move of a random walk's level, and show only the jump itself.
+
+        So if the sample shows nothing else, a hypothesised jump stands in for it.
+        """
+        filtered_post = _filtered(post, row_filter, name)
+        sides = _sides_moved(pre, post, row_filter)
         try:
-            found = _fit_scenario(x, y, task, law, training.names)
-            # A weak change in other columns must not be put down to one that merely wandered.
-            if not (found.doubtful and sides.all()):
-                return found
+            scenario = _fit_scenario(filtered_pre, filtered_post, task, law, training.names)
         except OverlapError:
             if not sides.any():
                 raise
-        jump = 2 * sides * row_filter.residual_limits
-        hypothesised = _fit_scenario(x, x.with_rows(x.rows + jump), task, law, training.names)
-        return replace(hypothesised, jump=jump)
+        else:
+            # A weak change in other columns must not be put down to one that merely drifted.
+            only_walks_moved = sides.all()
+            if not (scenario.doubtful and only_walks_moved):
+                return scenario
+        jump = JUMP_SIZE * sides * row_filter.residual_limits
+        jumped = filtered_pre.with_rows(filtered_pre.rows + jump)
+        return replace(_fit_scenario(filtered_pre, jumped, task, law, training.names), jump=jump)
 
-    x, scenarios = filtered(pre, "pre"), []
-    law = filtered(law, "the threshold sample").rows if isinstance(law, Sample) else law
-    for k, post in enumerate(posts):
+    scenarios = []
+    for number, post in enumerate(posts):
+        name, _ = training.posts[number]
         try:
-            scenarios.append(
-                fit(filtered(post, training.posts[k][0]), _sides_moved(pre, post, row_filter))
-            )
+            scenarios.append(fit_one(post, name))
         except ValueError as error:
             if training.labels is None:
                 raise
-            raise ValueError(Message(f"scenario {training.labels[k]!r}: ", error)) from None
+            raise ValueError(Message(f"scenario {training.labels[number]!r}: ", error)) from None
     return scenarios
 
 
+def _filtered(sample: Sample, row_filter: Filter, name: str) -> Sample:
+    """The complete rows that the filter leaves of the sample, which messages call `name`."""
+    filtered = row_filter.apply_to_sample(sample).complete()
+    if not len(filtered):
+        needed = row_filter.warm_up + row_filter.block
+        raise ValueError(f"{name} needs {needed} consecutive complete rows")
+    return filtered
+
+
 def _sides_moved(pre: Sample, post: Sample, row_filter: Filter) -> np.ndarray:
-    """For each wandering column whose level clearly differs in `post`, 1 or -1. For others, 0."""
+    """For each column, 1 or -1 if it is a random walk that is clearly higher or lower in `post`.
+
+    The other columns get 0.
+    """
     if not row_filter.differenced.any():
         return np.zeros(len(row_filter.centre))
     moves = np.nanmedian(post.rows, axis=0) - np.nanmedian(pre.rows, axis=0)
-    clear = np.abs(moves) > 1.5 * np.nanstd(winsorised(pre.rows), axis=0)
-    return np.sign(moves) * (row_filter.differenced & clear)
+    deviations = np.nanstd(winsorised(pre.rows), axis=0)
+    is_clear = np.abs(moves) > CLEAR_MOVE * deviations
+    return np.where(row_filter.differenced & is_clear, np.sign(moves), 0.0)
 
 
 def _fit_scenario(
     pre: Sample, post: Sample, task: Task, law: Any, names: list[str] | None
 ) -> Scenario:
-    """Fit on complete, filtered rows. `law` is what a tuned threshold is tuned on."""
+    """The scenario for two samples of complete, filtered rows, whose columns have these `names`."""
     options = task.options
     columns, view, x, y = reduce_columns(pre, post, options.view, names)
     refuse_oversize(x.rows, y.rows)
-    learnable = x.rows.shape[1] == 1 and len(x) >= constants.FEWEST_ROWS and np.ptp(x.rows) > 0
-    if options.default_radius and options.method == "dual" and learnable:
-        found = _score_on_a_scale(x, y, task, rising=isinstance(view, GaussianView))
+
+    can_have_scale = x.rows.shape[1] == 1 and len(x) >= constants.FEWEST_ROWS and np.ptp(x.rows) > 0
+    if options.default_radius and options.method == "dual" and can_have_scale:
+        # The Gaussian view is a log ratio already, so its high values speak for the change.
+        scored = _score_on_a_scale(x, y, task, rising=isinstance(view, GaussianView))
     else:
-        found = _score_in_raw_units(x, y, task)
+        scored = _score_in_raw_units(x, y, task)
 
-    def llr(values: np.ndarray) -> np.ndarray:
+    def score_of_rows(values: np.ndarray) -> np.ndarray:
         rows = values.reshape(len(values), -1)[:, columns]
-        return found.score(view(rows) if view else rows)
+        return scored.score(view(rows) if view else rows)
 
-    tuned = None if law is None else calibrate_threshold(llr, law, task.arl)
-    cusum = set_threshold(task, found.game, x.with_rows(found.score(x.rows)), found.check, tuned)
-    delays = lattice_curve(found.score(y.rows), np.full(len(y), 1 / len(y)), cusum["threshold"])
+    tuned = None if law is None else calibrate_threshold(score_of_rows, law, task.arl)
+    proven = prove(task, scored.game, tuned)
+    pre_scores = x.with_rows(scored.score(x.rows))
+    threshold, check = settle(pre_scores, proven.value, scored.check, task)
+
+    # The delay is the mean run length if rows were drawn at random from the post-change sample.
+    equal_masses = np.full(len(y), 1 / len(y))
+    delays = lattice_curve(scored.score(y.rows), equal_masses, threshold)
     return Scenario(
         columns=columns,
         view=view,
-        score=found.score,
-        radius=found.radius,
+        score=scored.score,
+        radius=scored.radius,
+        threshold=threshold,
+        bound=proven.bound,
+        check=check,
         delay=float(delays.lengths[-1]),
         centres=len(x),
-        doubtful=found.doubtful,
-        drift=found.drift,
-        **cusum,
+        doubtful=scored.doubtful,
+        drift=scored.drift,
     )
 
 
 def _score_on_a_scale(pre: Sample, post: Sample, task: Task, rising: bool) -> _Scored:
-    """The default: learn a scale, choose the radii on it, and solve for the LFDs there."""
-    x, y = pre.rows[:, 0], post.rows[:, 0]
-    laws = ScaledLaws.from_samples(scale := learn_scale(x, y, rising), x, y)
-    if (plain := Rule().radius(laws, len(x))) >= constants.LARGEST_SHARE * laws.distance:
+    """The default for samples of one column: learn a scale, and solve for the LFDs on it."""
+    x = pre.rows[:, 0]
+    y = post.rows[:, 0]
+    scale = learn_scale(x, y, rising)
+    pair = ScaledLaws.from_samples(scale, x, y)
+
+    r1_if_independent = Rule().radius(pair, len(x))
+    if r1_if_independent >= constants.LARGEST_SHARE * pair.distance:
         raise too_close(wasserstein(pre.rows, post.rows), len(x))
-    ((wanted, check),) = wanted_radii([laws], pre, task)
-    least = min(sample_rule(task).radius(laws, len(x)), plain)
-    r1 = max(least, min(wanted, constants.WIDEST_SHARE * laws.distance))
-    solution = laws.solve(radius := (r1, post_radius(laws, r1, len(y))))
+
+    # Dependence widens the ball, but not so far that the change can no longer be seen.
+    wanted = radius_for_sample(pair, pre, task)
+    narrowest = min(sample_rule(task).radius(pair, len(x)), r1_if_independent)
+    widest = constants.WIDEST_SHARE * pair.distance
+    r1 = max(narrowest, min(wanted.r1, widest))
+    r2 = post_radius(pair, r1, len(y))
+
+    solution = pair.solve((r1, r2))
     score = solution.score_with_tails(min(x.min(), y.min()), max(x.max(), y.max()))
-    # Memory makes chance differences larger, so it takes more evidence to rule them out.
-    doubtful, check = (
-        bool(scale.evidence < check.variance_inflation - 1),
-        replace(check, covered=wanted <= r1),
+    # Autocorrelation makes chance differences larger, so it takes more evidence to rule them out.
+    evidence_needed = wanted.check.variance_inflation - 1
+    return _Scored(
+        score=score,
+        game=solution.game(x),
+        radius=(r1, r2),
+        drift=solution.drift,
+        doubtful=bool(scale.evidence < evidence_needed),
+        check=replace(wanted.check, covered=wanted.r1 <= r1),
     )
-    return _Scored(score, solution.game(x), radius, solution.drift, doubtful, check)
 
 
 def _score_in_raw_units(pre: Sample, post: Sample, task: Task) -> _Scored:
     """The paper's balls exactly, for a radius or a method that the caller chose."""
-    x, y, options = pre.rows, post.rows, task.options
-    radius, game, drift = raw_radii(x, y, options.radius, options.metric), None, 0.0
+    options = task.options
+    x = pre.rows
+    y = post.rows
+    radii = raw_radii(x, y, options.radius, options.metric)
+
     score: FittedScore
+    game = None
+    drift = 0.0
     if options.method == "bins":
-        score = BinnedScore.from_samples(x, y, radius, options.bins)
+        score = BinnedScore.from_samples(x, y, radii, options.bins)
     elif options.method == "kernel":
-        both, width = np.r_[x, y], options.bandwidth
-        if width == "auto":  # Scott's rule
-            width = both.std(axis=0).mean() * len(both) ** (-1 / (4 + both.shape[1]))
-        score = KernelScore.from_lfd(solve_lfd(x, y, radius, options.metric), width)
+        bandwidth = options.bandwidth
+        if bandwidth == "auto":
+            bandwidth = _scotts_bandwidth(np.concatenate([x, y]))
+        score = KernelScore.from_lfd(solve_lfd(x, y, radii, options.metric), bandwidth)
     else:
-        dual = solve_lfd(x, y, radius, options.metric).dual
-        (score, game), drift = dual_score(dual, x, y, radius[0]), dual.value
-    variance_inflation = dependence.variance_inflation(
-        pre.with_rows(winsorised(score(x))), task.in_time
-    )[0]
-    on_the_line = options.automatic_radius and x.shape[1] == 1
-    doubtful = on_the_line and learn_scale(x[:, 0], y[:, 0]).evidence < 0
-    return _Scored(score, game, radius, drift, doubtful, Check(float(variance_inflation)))
+        dual = solve_lfd(x, y, radii, options.metric).dual
+        score, game = dual_score(dual, x, y, radii[0])
+        drift = dual.value
+
+    pre_scores = pre.with_rows(winsorised(score(x)))
+    inflation = dependence.variance_inflation(pre_scores, task.in_time)[0]
+    doubtful = False
+    if options.automatic_radius and x.shape[1] == 1:
+        # The scale serves here only for its log odds that the samples differ.
+        doubtful = learn_scale(x[:, 0], y[:, 0]).evidence < 0
+    return _Scored(
+        score=score,
+        game=game,
+        radius=radii,
+        drift=drift,
+        doubtful=doubtful,
+        check=Check(variance_inflation=float(inflation)),
+    )
+
+
+def _scotts_bandwidth(rows: np.ndarray) -> float:
+    """Scott's rule for a Gaussian kernel, for rows of shape (n, d)."""
+    n, dimensions = rows.shape
+    return rows.std(axis=0).mean() * n ** (-1 / (4 + dimensions))

@@ -1,7 +1,6 @@
-"""From a score to a threshold: prove one, raise it for memory, and check it by a replay."""
+"""From a score to a threshold: prove one, raise it for autocorrelation, and check it by replay."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,13 +11,23 @@ from wcdlib.detector.model.charts import Check
 from wcdlib.solvers.adversary import STATES, Game, solve_game
 from wcdlib.thresholds import closed_form_threshold, proven_threshold
 
+LARGEST_EXPONENT = 700  # the exponential of a little more overflows
+# The game's lattice is of use only for thresholds between these. Others keep the bound exp(b).
+LEAST_GAME_THRESHOLD = 0.01
+MOST_GAME_THRESHOLD = 25
+
+REPLAY_DEVIATIONS = 2  # by so many the count of a replay's alarms may pass the promised count
+# The raises that a replay tries. Past four times, the sample more likely holds a real change.
+REPLAY_FACTORS = 1.1 ** np.arange(1, 16)
+REPLAY_MARGIN = 1.25  # a threshold that only just clears these rows would fail on the next
+
 
 @dataclass(frozen=True)
 class Task:
     """What one CUSUM is asked for.
 
     arl: its own target, in blocks. Those of all the CUSUMs add up, as rates, to the user's.
-    in_time: whether the rows are known to be a time series, which makes memory and wander likely.
+    in_time: whether the rows are known to be a time series, which makes dependence likely.
     states: the size of the game that proves a lower threshold, or 0 for the quick closed form.
     """
 
@@ -28,53 +37,86 @@ class Task:
     states: int = 0
 
 
-def set_threshold(
-    task: Task, game: Game | None, scores: Sample, check: Check, tuned: float | None = None
-) -> dict[str, Any]:
-    """A `Cusum`'s threshold, bound and check, from its game and its pre-change `scores`."""
-    threshold, bound = prove(task, game, tuned)
-    threshold, check = settle(scores, threshold, check, task)
-    return {"threshold": threshold, "bound": bound, "check": check}
+@dataclass(frozen=True)
+class Threshold:
+    """A threshold, and the ARL that is proven for it on independent rows, or 0 if none is."""
+
+    value: float
+    bound: float
 
 
-def prove(task: Task, game: Game | None, given: float | None = None) -> tuple[float, float]:
-    """The threshold for independent rows, and its proven ARL. With no game, nothing is proven."""
-    options, arl = task.options, task.arl
+def prove(task: Task, game: Game | None, tuned: float | None = None) -> Threshold:
+    """The threshold for independent rows.
+
+    game: what an adversary in the pre-change ball can do to the score. None proves nothing.
+    tuned: a threshold that was found by simulation, if the user asked for that.
+    """
+    options = task.options
     if game and options.tuning == "proven":
         if task.states:
-            return proven_threshold(game, arl, task.states), arl
-        return closed_form_threshold(game, arl), arl
-    threshold = given or float(options.threshold if options.tuning == "given" else np.log(arl))
-    bound = float(np.exp(min(threshold, 700))) if game else 0.0
-    if game and task.states == STATES and 0.01 < threshold < 25:
-        bound = max(bound, solve_game(game, threshold).bound)
-    return threshold, bound
+            return Threshold(proven_threshold(game, task.arl, task.states), bound=task.arl)
+        return Threshold(closed_form_threshold(game, task.arl), bound=task.arl)
+
+    if tuned:
+        value = tuned
+    elif options.tuning == "given":
+        value = float(options.threshold)
+    else:
+        value = float(np.log(task.arl))
+    if not game:
+        return Threshold(value, bound=0.0)
+    bound = exponential_bound(value)
+    if task.states == STATES and LEAST_GAME_THRESHOLD < value < MOST_GAME_THRESHOLD:
+        bound = max(bound, solve_game(game, value).bound)
+    return Threshold(value, bound)
+
+
+def exponential_bound(threshold: float) -> float:
+    """The classical bound: the ARL is at least exp(threshold) if the ratio's mean is at most 1."""
+    return float(np.exp(min(threshold, LARGEST_EXPONENT)))
 
 
 def settle(scores: Sample, threshold: float, check: Check, task: Task) -> tuple[float, Check]:
-    """Raise a proven threshold for memory, and then until the pre-change scores are quiet.
+    """Raise a proven threshold for autocorrelation, and then until the training rows are quiet.
 
-    A sum of rows with memory M varies M times as much, and so needs M times the threshold. Raising
-    a threshold never hastens an alarm, so what was proven for independent rows still holds.
+    `scores` has one column, the scores of the pre-change rows. The result is the final threshold,
+    and `check` with the outcome of the replay filled in.
+
+    A sum of rows with variance inflation M varies M times as much, and so needs M times the
+    threshold. Raising a threshold never hastens an alarm, so what was proven still holds.
     """
-    afresh = np.insert(scores.rows[:, 0], scores.joins, -np.inf)  # for each recording
+    # A score of minus infinity restarts the statistic, as each new recording should.
+    stream = np.insert(scores.rows[:, 0], scores.joins, -np.inf)
 
-    def replay(factor: float) -> int:
-        return len(cusum(afresh, threshold * factor)[1])
+    def count_alarms(factor: float) -> int:
+        _, alarms = cusum(stream, threshold * factor)
+        return len(alarms)
 
-    # Two deviations above the promised count. Independent rows may hold one burst of outliers.
-    expected = len(scores) / task.arl
-    allowed = (
-        expected + 2 * np.sqrt(expected) + (not (task.in_time or check.variance_inflation > 1))
+    may_raise = task.options.may_raise_threshold
+    allowed = _alarms_allowed(len(scores), check, task)
+    raised = check.variance_inflation if may_raise else 1.0
+    alarms_at_first = count_alarms(raised)
+    alarms_left = alarms_at_first
+    if may_raise and alarms_at_first > allowed:
+        enough = (each for each in REPLAY_FACTORS if count_alarms(raised * each) <= allowed)
+        factor = next(enough, REPLAY_FACTORS[-1])
+        raised *= REPLAY_MARGIN * float(factor)
+        alarms_left = count_alarms(raised)
+    outcome = replace(
+        check,
+        raised=raised,
+        rows=len(scores),
+        alarms=alarms_at_first,
+        passed=bool(alarms_left <= allowed),
     )
-    raised = check.variance_inflation if task.options.may_raise_threshold else 1.0
-    alarms = left = replay(raised)
-    if task.options.may_raise_threshold and alarms > allowed:
-        # Beyond four times, the sample more likely holds a change than a quirk.
-        factors = 1.1 ** np.arange(1, 16)
-        enough = next((f for f in factors if replay(raised * f) <= allowed), factors[-1])
-        raised *= 1.25 * float(enough)  # one that only just clears these rows fails on the next
-        left = replay(raised)
-    passed = bool(left <= allowed)
-    found = replace(check, raised=raised, rows=len(scores), alarms=alarms, passed=passed)
-    return threshold * raised, found
+    return threshold * raised, outcome
+
+
+def _alarms_allowed(rows: int, check: Check, task: Task) -> float:
+    """How many alarms chance explains in so many rows, taking their count to be Poisson."""
+    expected = rows / task.arl
+    allowed = expected + REPLAY_DEVIATIONS * np.sqrt(expected)
+    is_dependent = task.in_time or check.variance_inflation > 1
+    if not is_dependent:
+        allowed += 1  # one burst of outliers is no reason to slow the detector for good
+    return allowed
