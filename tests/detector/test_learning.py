@@ -1,8 +1,11 @@
 """`learn=True`. Its false-alarm bound is tested beside the other proofs, in tests/paper."""
 
 import pickle
+import sys
+import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -98,5 +101,42 @@ def test_memory_stays_bounded(rng):
 def test_what_cannot_be_learned_is_refused(samples):
     with pytest.raises(ValueError, match="learn must be True or False"):
         RobustCusum(learn="yes").fit(*samples)
-    with pytest.raises(ValueError, match="cannot be tuned on a fixed law"):
+    with pytest.raises(ValueError, match="cannot be tuned on a fixed distribution"):
         RobustCusum(threshold=stats.norm(), learn=True).fit(*samples)
+
+
+def test_rows_without_dates_are_still_scored_after_a_refit(rng):
+    times = pd.date_range("2024-01-01", periods=900, freq="h")
+    load = pd.Series(4 * np.sin(np.arange(900) * np.pi / 12) + rng.normal(0, 0.5, 900), times)
+    detector = RobustCusum(learn=True).fit(load[:360], change="up")
+    first_radii = detector.radius_
+    for time, x in load[360:].items():
+        detector.update(x, time)
+    assert detector.radius_ != first_radii
+    normal, raised = (detector.llr(load.to_numpy()[:200] + rise)[50:] for rise in (0, 3))
+    assert normal.mean() < 0 < raised.mean()
+
+
+def test_a_learner_keeps_no_more_of_a_long_sample_than_it_can_use(rng):
+    pre = rng.normal(size=60_000)
+    options = {"learn": True, "autoregression": 0, "threshold": "log"}
+    long, short = (RobustCusum(**options).fit(rows, change="up") for rows in (pre, pre[:20_000]))
+    assert len(pickle.dumps(long)) < 1.1 * len(pickle.dumps(short))
+
+
+def test_no_call_changes_the_warning_filters_that_all_threads_share(rng, monkeypatch):
+    callers = []
+
+    class Spy(warnings.catch_warnings):
+        def __enter__(self):
+            callers.append(sys._getframe(1).f_globals["__name__"])
+            return super().__enter__()
+
+    pre, stream = np.split(rng.normal(size=(700, 2)), [200])
+    stream[100:, 0] += 5
+    stream[100:, 1] = np.nan  # nothing can be measured of it when the change is adopted
+    monkeypatch.setattr(warnings, "catch_warnings", Spy)
+    detector = RobustCusum(learn=True).fit(pre, change="shift")
+    alarms = detector.detect(stream).alarms.tolist()
+    assert feed(detector, stream) == alarms and 100 <= alarms[0] < alarms[-1] < 300
+    assert [name for name in callers if name.startswith("wcdlib")] == []

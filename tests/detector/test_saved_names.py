@@ -63,3 +63,14 @@ def test_a_pickled_detection_tells_the_same():
     assert found.changes()[["position", "kind"]].to_numpy().tolist() == expected["changes"]
     assert found.verdict == "change"
     assert "1 episode" in repr(found)
+
+
+@pytest.mark.parametrize("release", ["85fb0a4", "5d54fa9"])
+def test_an_early_pickle_opens_unfitted_and_names_the_way_out_if_fitted(release, samples):
+    folder = FIXTURES / f"pickles_{release}"
+    detector = pickle.loads((folder / "unfitted.pickle").read_bytes())
+    assert detector.arl == 700 and detector.learn is False and detector.period is None
+    fresh = wcdlib.RobustCusum(**detector.get_params())
+    assert detector.fit(*samples).threshold_ == fresh.fit(*samples).threshold_
+    with pytest.raises((ValueError, ImportError), match=r"call detector\.save.*wcdlib\.load"):
+        pickle.loads((folder / "fitted.pickle").read_bytes())

@@ -39,7 +39,7 @@ def test_a_loaded_detector_goes_on_as_if_unbroken(tmp_path, wide, width, options
     np.testing.assert_array_equal(detector.detect(stream).statistic, whole.statistic)
 
 
-def test_a_detector_saved_amid_wild_rows_goes_on_as_if_unbroken(tmp_path, rng):
+def test_a_detector_saved_amid_outliers_goes_on_as_if_unbroken(tmp_path, rng):
     pre, stream = np.split(rng.normal(size=560).cumsum(), [500])
     stream[20:] += 40
     detector, live = RobustCusum().fit(pre), []
@@ -77,7 +77,7 @@ def test_names_and_options_survive(tmp_path, wide):
     ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
 def test_every_version_still_opens_and_saves_again(path, tmp_path):
-    """Each file was saved mid-climb; `expected.json` holds what its detector did next."""
+    """Each file was saved in an excursion; `expected.json` holds what its detector did next."""
     expected = json.loads(path.with_name("expected.json").read_text())[path.stem]
     wcdlib.load(path).save(tmp_path / "again.json")
     detector, stream = wcdlib.load(tmp_path / "again.json"), expected["stream"]

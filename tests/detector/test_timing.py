@@ -1,5 +1,7 @@
 """Cycles that follow the clock, counters, and gaps."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,7 +51,7 @@ def test_a_stream_without_times_is_watched_by_counting_rows(rng):
     assert [t for t, x in enumerate(stream) if detector.update(x)] == alarms
 
 
-def test_a_wandering_level_is_seldom_taken_for_a_daily_cycle():
+def test_a_random_walk_is_seldom_taken_for_a_daily_cycle():
     times = pd.date_range("2024-01-01", periods=500, freq="15min")
     walks = [np.random.default_rng(seed).normal(size=500).cumsum() for seed in range(30)]
     fitted = [RobustCusum(threshold="log").fit(pd.Series(walk, times)) for walk in walks]
@@ -117,3 +119,80 @@ def test_a_cycle_may_be_longer_than_the_stream_and_the_rows_that_are_kept(rng):
     load = office(pd.date_range("2024-01-01", periods=2 * 10_080 + 200, freq="min"), rng)
     found = RobustCusum().fit(load[:-200]).detect(load[-200:] + 30 * (np.arange(200) >= 100))
     assert found.changes()[["position", "kind"]].values.tolist() == [[100, "up"]]
+
+
+MINUTES = pd.date_range("2024-01-01", periods=700, freq="min").delete(slice(450, 500))
+ELAPSED = (MINUTES - MINUTES[0]).as_unit("ns")
+
+
+def walk_with_a_jump_in_the_gap(index):
+    """On `MINUTES`, only a detector that misses the gap, or sees others, goes wrong."""
+    walk = np.random.default_rng(0).normal(size=len(index)).cumsum()
+    walk[450:] += 60
+    walk[600:] += 60
+    return pd.Series(walk, index)
+
+
+@pytest.mark.parametrize(
+    ("index", "convert"),
+    [
+        (ELAPSED, pd.Timedelta.to_timedelta64),
+        (ELAPSED, pd.Timedelta.to_pytimedelta),
+        (MINUTES.to_period("min"), lambda period: period),
+        (MINUTES.tz_localize("Asia/Kolkata"), pd.Timestamp.to_pydatetime),
+        (MINUTES.as_unit("ns"), pd.Timestamp.to_datetime64),
+        ((MINUTES - pd.DateOffset(years=324)).as_unit("ns"), pd.Timestamp),
+        (MINUTES.as_unit("s") - pd.DateOffset(years=600), pd.Timestamp),
+        (pd.Index(ELAPSED.total_seconds(), name="time"), np.float32),
+    ],
+    ids=["timedelta64", "timedelta", "period", "datetime", "datetime64", "1700", "1424", "number"],
+)
+def test_update_reads_a_time_as_detect_does(index, convert):
+    walk = walk_with_a_jump_in_the_gap(index)
+    detector = RobustCusum().fit(walk.iloc[:400], change="shift")
+    stream = walk.iloc[400:]
+    alarms = detector.detect(stream).alarms.tolist()
+    live = [t for t, (time, x) in enumerate(stream.items()) if detector.update(x, convert(time))]
+    assert live == alarms and 200 <= alarms[0] < 205
+
+
+@pytest.mark.parametrize("index", [MINUTES, MINUTES.tz_localize("Asia/Kolkata"), ELAPSED])
+def test_times_may_be_backed_by_arrow(index):
+    arrow = pytest.importorskip("pyarrow")
+    backed = pd.Index(pd.arrays.ArrowExtensionArray(arrow.array(index)))
+    frame = walk_with_a_jump_in_the_gap(index).to_frame("walk")
+    for rows in (frame.set_axis(backed), frame.reset_index(drop=True).assign(time=backed)):
+        detector = RobustCusum().fit(rows.iloc[:400], change="shift")
+        first = detector.detect(rows.iloc[400:]).to_frame().iloc[0]
+        assert first["time"] in index[600:605]
+
+
+def test_a_copy_made_just_before_a_gap_sees_it_and_no_other():
+    walk = walk_with_a_jump_in_the_gap(MINUTES)
+    detector = RobustCusum().fit(walk.iloc[:400], change="shift")
+    live = []
+    for t, (time, x) in enumerate(walk.iloc[400:].items()):
+        if t in (50, 200):
+            detector = pickle.loads(pickle.dumps(detector))
+        if detector.update(x, time):
+            live.append(t)
+    assert live == detector.detect(walk.iloc[400:]).alarms.tolist() and live[0] >= 200
+
+
+def test_a_stream_that_is_read_more_slowly_is_not_all_gaps():
+    walk = walk_with_a_jump_in_the_gap(MINUTES)
+    detector = RobustCusum().fit(walk.iloc[:400], change="shift")
+    hourly = walk.iloc[500:].set_axis(pd.date_range("2024-02-01", periods=150, freq="h"))
+    live = [t for t, (time, x) in enumerate(hourly.items()) if detector.update(x, time)]
+    assert 100 <= live[0] < 105
+
+
+def test_a_reading_that_is_a_little_early_counts_as_on_time():
+    week = np.arange(168.0)
+    timing = Timing(counters=np.array([0]), step=3_600.0, cycles=[(0, week)])
+    seconds = np.array([0, 3_590, 3_700, 7_200.0])
+    clock = np.column_stack([seconds, seconds])
+    assert timing.expected(clock, 1)[:, 0].tolist() == [0, 1, 1, 2]
+    totals = np.array([[0], [3_590], [3_900], [10_810.0]])
+    rates = timing.levels(totals, clock, timing.no_readings())[:, 0]
+    np.testing.assert_array_equal(rates, [np.nan, 1, np.nan, 2])  # the third is an extra reading

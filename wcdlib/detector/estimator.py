@@ -3,6 +3,7 @@
 import inspect
 import os
 import warnings
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from wcdlib.detector.findings.detection import Detection
 from wcdlib.detector.findings.summary import Sections, as_html, as_text, describe
 from wcdlib.detector.fitting.steps import first_model
 from wcdlib.detector.fitting.training_data import read_training_data
-from wcdlib.detector.inputs.clock import read_clock
+from wcdlib.detector.inputs.clock import LOCAL, read_clock, with_plain_times
 from wcdlib.detector.inputs.columns import match_columns
 from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.model.feature_buffer import GAIN, SHIFT
@@ -22,8 +23,8 @@ from wcdlib.detector.model.fitted import Model
 from wcdlib.detector.monitoring.live import Live
 from wcdlib.detector.monitoring.run import Run
 from wcdlib.detector.saved_names import Saved
-from wcdlib.support.frames import as_pandas
 from wcdlib.support.messages import Message
+from wcdlib.support.old_names import EARLY_PICKLE
 
 
 class RobustCusum(BaseEstimator):
@@ -31,15 +32,15 @@ class RobustCusum(BaseEstimator):
 
     arl: the mean number of observations to a false alarm that the detector must reach.
     radius: "auto", "cv", "bootstrap", a number, or (r1, r2) in the data's or the view's units.
-    threshold: "auto" (a proven one, raised if the rows have memory; log(arl) for kernel
-        and bins), "log", a number, or a pre-change law or sample to tune on.
+    threshold: "auto" (a proven one, raised if the rows are autocorrelated; log(arl) for kernel
+        and bins), "log", a number, or a pre-change distribution or sample to tune on.
     method: "dual", or the paper's "kernel" (with `bandwidth`) or "bins" (with `bins`).
     metric: the distance between observations, as in `solve_lfd`.
     view: how several columns are reduced: "auto", a scikit-learn estimator, or None.
     autoregression: None lets `fit` choose each column's filter. 0 takes the rows as independent.
         An order, or "auto" for the best one, gives every column an autoregression.
     block: monitor the means of this many consecutive rows. `arl` still counts rows. None lets
-        `fit` choose, and it averages only where no other filter removes the memory.
+        `fit` choose, and it averages only where no other filter removes the autocorrelation.
     period: the rows in a cycle to remove from every column. None lets `fit` look, and 0 does not.
     learn: go on learning from the stream's quiet rows, and take a lasting change as the new normal.
 
@@ -84,6 +85,12 @@ class RobustCusum(BaseEstimator):
         self.period = period
         self.learn = learn
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("_model") is not None:  # only the first release kept its model there
+            raise ValueError(EARLY_PICKLE)
+        added_options = {"period": None, "learn": False}  # an early pickle lacks them
+        super().__setstate__(added_options | state)
+
     def fit(self, pre: Any, post: Any = None, *, change: Any = None) -> Self:
         """Learn from a record of normal running, and from samples of the change if there are any.
 
@@ -98,15 +105,18 @@ class RobustCusum(BaseEstimator):
         if post is not None:
             _refuse_pipeline(self)
         options = self.get_params(deep=False)
-        model = first_model(*read_training_data(pre, post, change, Options(**options)))
+        training, doubts = read_training_data(pre, post, change, Options(**options))
+        model = first_model(training, doubts).trimmed()
         for text in model.warnings + model.cautions:
             warnings.warn(text, stacklevel=2)
         return self._adopt(options, Live(model))
 
     def _adopt(self, options: dict[str, Any], live: Live) -> Self:
+        """Become the fitted detector that `live` holds."""
         model = live.model
         # `set_params` may change the options later, but not those that the model was fitted with.
-        self._fitted_options, self._live = options, live
+        self._fitted_options = options
+        self._live = live
         self.n_features_in_ = model.width
         if model.names:
             self.feature_names_in_ = np.array(model.names, object)
@@ -128,10 +138,12 @@ class RobustCusum(BaseEstimator):
         return live.run.model if live.run else live.model
 
     def _each(self, field: str) -> Any:
+        """This field of each CUSUM by name, or of the only one."""
         model = self._model
-        pairs = zip(model.cusum_names(), model.cusums, strict=False)  # the guards have no names
-        found = {name: getattr(cusum, field) for name, cusum in pairs}
-        return found.popitem()[1] if model.single else found
+        if model.single:
+            return getattr(model.scenarios[0], field)
+        pairs = zip(model.cusum_names(), [*model.scenarios, *model.charts], strict=True)
+        return {name: getattr(cusum, field) for name, cusum in pairs}
 
     @property
     def radius_(self) -> Any:
@@ -140,6 +152,7 @@ class RobustCusum(BaseEstimator):
 
     @property
     def threshold_(self) -> Any:
+        """The value of the statistic at which each CUSUM alarms."""
         return self._each("threshold")
 
     @property
@@ -153,30 +166,56 @@ class RobustCusum(BaseEstimator):
         A missing row scores NaN. A row that leaves a block unfinished, or lacks the past that a
         filter needs, scores 0. Nothing is learned from these rows.
         """
-        x = as_pandas(x)
+        x = with_plain_times(x)
         rows = match_columns(x, "x", self._model.names, self._model.width)
         clock = read_clock(getattr(x, "index", None), len(rows))
-        run = Run.start(self._model, clock, learn=False)
-        if live := self._fitted().run:  # with any change that `update` has made its reference
-            run.state.tracks[:, [GAIN, SHIFT]] = live.state.tracks[:, [GAIN, SHIFT]]
-        model, levels = run.model, run.model.timing.levels(rows, clock, run.readings)
-        scores = np.empty((len(rows), len(model.scenarios) + len(model.charts)))
+        model = self._model_for(clock)
+        run = Run.start(model, clock, learn=False)
+        live_run = self._fitted().run
+        if live_run:  # undo any change that `update` has made its reference
+            run.state.tracks[:, [GAIN, SHIFT]] = live_run.state.tracks[:, [GAIN, SHIFT]]
+
+        levels = model.timing.levels(rows, clock, run.readings)
+        shown = len(model.scenarios) + len(model.charts)
+        scores = np.empty((len(rows), shown))
         for start, chunk, _ in run.chunks(levels, clock, run.gaps(clock), add_up=False):
-            scores[start : start + len(chunk)] = chunk[:, : scores.shape[1]]
-        scores[np.isnan(scores) & ~np.isnan(rows[:, model.monitored]).any(axis=1)[:, None]] = 0.0
+            scores[start : start + len(chunk)] = chunk[:, :shown]
+        is_complete = ~np.isnan(rows[:, model.monitored]).any(axis=1, keepdims=True)
+        scores[np.isnan(scores) & is_complete] = 0.0
         return scores[:, 0] if model.single else scores
+
+    def _model_for(self, clock: np.ndarray) -> Model:
+        """The latest model that can score rows with this clock.
+
+        One that follows the calendar cannot score rows without dates. A learner's refits make no
+        second model for those, so they go to the one that `fit` made.
+        """
+        latest = self._model
+        is_undated = len(clock) > 0 and np.isnan(clock[:, LOCAL]).all()
+        if not (latest.timing.cycles and is_undated):
+            return latest
+        fitted = self._fitted().model
+        untimed = fitted.untimed or fitted
+        if untimed.timing.cycles:
+            raise ValueError(
+                "this detector follows the calendar, and cannot score rows without their dates; "
+                "pass a Series or DataFrame with a DatetimeIndex"
+            )
+        return untimed
 
     def detect(self, stream: Any) -> Detection:
         """Run over a whole stream from a fresh start. The state of `update` is left alone."""
-        model, stream = self._fitted().model, as_pandas(stream)
+        model = self._fitted().model
+        stream = with_plain_times(stream)
         rows = match_columns(stream, "stream", model.names, model.width)
         found = Detection.run(model, stream, rows)
         if found.skipped:
-            rest = ", and their other columns were still watched"
             text = (
                 f"skipped {found.skipped} of the stream's {len(rows)} rows for missing values "
-                f"(NaN); positions still count them{rest * bool(model.charts and model.width > 1)}"
+                "(NaN); positions still count them"
             )
+            if model.charts and model.width > 1:
+                text += ", and their other columns were still watched"
             warnings.warn(Message(text, topic="skipped"), stacklevel=2)
         for doubt in found.doubts:
             warnings.warn(doubt, stacklevel=2)
@@ -185,7 +224,8 @@ class RobustCusum(BaseEstimator):
     def update(self, x: Any, time: Any = None) -> bool:
         """Read one observation, and say whether it raises an alarm.
 
-        `time` is the observation's, for gaps, counters and cycles that follow the calendar.
+        `time` is the observation's, for gaps, counters and cycles that follow the calendar: a date
+        and time, a period, a duration or a number, as in the index of a stream for `detect`.
         After an alarm, `scenario_` names its scenario. A refused observation changes nothing.
         """
         return (self._live or self._fitted()).read(x, time)
@@ -198,7 +238,9 @@ class RobustCusum(BaseEstimator):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the detector and its running state as JSON, for `wcdlib.load`."""
         live = self._fitted()
-        saved = Saved(self._fitted_options, live.model, live.run, live.latest)
+        saved = Saved(
+            options=self._fitted_options, model=live.model, run=live.run, scenario=live.latest
+        )
         storage.write(path, saved)
 
     def summary(self) -> str:
@@ -219,25 +261,34 @@ class RobustCusum(BaseEstimator):
 
 def _refuse_pipeline(detector: RobustCusum) -> None:
     """A Pipeline hands its last step `post` untransformed, and only the call stack shows that."""
-    frame, inner = inspect.currentframe(), detector
-    while frame := frame.f_back if frame else None:
-        if not frame.f_globals.get("__name__", "").endswith("learn.pipeline"):
-            continue
-        *earlier, (_, last) = getattr(frame.f_locals.get("self"), "steps", [(None, None)])
+    inner = detector
+    for pipeline in _calling_pipelines():
+        *earlier, last = [step for _, step in pipeline.steps]
         if last is not inner:
             continue
-        if any(step not in (None, "passthrough") for _, step in earlier):
+        if any(step not in (None, "passthrough") for step in earlier):
             raise ValueError(
                 "a Pipeline transforms pre but not post, so the detector would learn the wrong "
                 "change. Fit the earlier steps on pre, transform both samples and the stream "
                 "with them, and call the detector directly. A scaler can simply be left out, "
                 "since units do not matter"
             )
-        inner = frame.f_locals["self"]  # which may be the last step of another
+        inner = pipeline  # which may be the last step of another
+
+
+def _calling_pipelines() -> Iterator[Any]:
+    """The Pipelines, of scikit-learn or imbalanced-learn, on the call stack, innermost first."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").endswith("learn.pipeline"):
+            caller = frame.f_locals.get("self")
+            if hasattr(caller, "steps"):
+                yield caller
+        frame = frame.f_back
 
 
 def load(path: str | os.PathLike[str]) -> RobustCusum:
     """Read a detector that `RobustCusum.save` wrote, ready to go on where it stopped."""
     saved = storage.read(path)
-    live = Live(saved.model, saved.run, saved.scenario)
+    live = Live(saved.model, run=saved.run, latest=saved.scenario)
     return RobustCusum(**saved.options)._adopt(saved.options, live)

@@ -16,6 +16,7 @@ import numpy as np
 from wcdlib.detector.inputs.columns import match_columns
 from wcdlib.detector.inputs.sample import as_recordings
 from wcdlib.detector.model.filters import OUTLIER_RUN, Filter
+from wcdlib.detector.model.fitted import Model
 from wcdlib.detector.model.layout import DERIVED
 from wcdlib.detector.monitoring.run import Run
 from wcdlib.detector.saved_names import KINDS, Saved
@@ -23,34 +24,47 @@ from wcdlib.runlength import is_law
 from wcdlib.support.files import write_atomically
 from wcdlib.support.messages import Message
 
-FORMAT, VERSION = "wcdlib detector", 4
+FORMAT = "wcdlib detector"
+VERSION = 4
+
+_PLACES_IN_A_CHANNEL = 12  # In version 2 the state had so many, however many were in use.
 _KIND_BY_NAME = {kind.name: kind for kind in KINDS}
 _KIND_BY_CLASS = {kind.cls: kind for kind in KINDS}
 
 
 def write(path: str | os.PathLike[str], saved: Saved) -> None:
-    model, options = saved.model, dict(saved.options)
-    if hasattr(options["view"], "fit"):
-        raise ValueError(
-            "cannot save this detector: its view is your own estimator, which cannot be stored "
-            'without pickle. Fit with view="auto", or apply the estimator yourself and fit on its '
-            "output. Nothing was written"
-        )
-    if is_law(options["threshold"]):
-        options["threshold"] = float(model.thresholds.max())
-    elif model.tuning == "tuned":
-        recordings = as_recordings(options["threshold"])
-        rows = [match_columns(r, "threshold", model.names, model.width) for r in recordings]
-        options["threshold"] = rows if len(rows) > 1 else rows[0]
+    """Save the whole detector, or leave the file as it was."""
+    options = _storable_options(saved.options, saved.model)
     run = saved.run
-    if run and run.model is model:  # it is written once
+    if run and run.model is saved.model:  # it is written once, and `read` puts it back
         run = replace(run, model=None)  # type: ignore[arg-type]
     body = _encode(replace(saved, options=options, run=run))
     document = {"format": FORMAT, "version": VERSION, "sha256": _digest(body), "detector": body}
     write_atomically(path, json.dumps(document, allow_nan=False).encode() + b"\n")
 
 
+def _storable_options(options: dict[str, Any], model: Model) -> dict[str, Any]:
+    """The options with numbers and arrays in place of the user's objects."""
+    if hasattr(options["view"], "fit"):
+        raise ValueError(
+            "cannot save this detector: its view is your own estimator, which cannot be stored "
+            'without pickle. Fit with view="auto", or apply the estimator yourself and fit on its '
+            "output. Nothing was written"
+        )
+    threshold = options["threshold"]
+    if is_law(threshold):
+        threshold = float(model.thresholds.max())
+    elif model.tuning == "tuned":
+        recordings = [
+            match_columns(recording, "threshold", model.names, model.width)
+            for recording in as_recordings(threshold)
+        ]
+        threshold = recordings if len(recordings) > 1 else recordings[0]
+    return options | {"threshold": threshold}
+
+
 def read(path: str | os.PathLike[str]) -> Saved:
+    """Open a file of any version up to `VERSION`. Any other file raises ValueError."""
     try:
         document = json.loads(Path(path).expanduser().read_bytes())
     except (ValueError, RecursionError):
@@ -67,45 +81,70 @@ def read(path: str | os.PathLike[str]) -> Saved:
         )
     damaged = ValueError(f"{path} is damaged, or was edited after saving; restore it or fit again")
     body = document.get("detector")
-    if version not in (1, 2, 3, VERSION) or document.get("sha256") != _digest(body):
+    if version not in range(1, VERSION + 1) or document.get("sha256") != _digest(body):
         raise damaged
     try:
-        saved = _decode(body) if version > 2 else _from_older(body, version)
-        if version == 3 and saved.run:
-            saved.run.state = replace(saved.run.state, past=_widened(saved.run.state.past))
+        saved = _from_any_version(body, version)
     except (KeyError, TypeError, ValueError):
         raise damaged from None
-    if saved.run:
-        saved.run.model = saved.run.model or saved.model
+    if saved.run and saved.run.model is None:
+        saved.run.model = saved.model
     return saved
 
 
-def _from_older(body: Any, version: int) -> Saved:
-    """Versions 1 and 2 had no level watches, times or learning, and another layout of the state."""
-    fields, zeros = body["model"], np.zeros(body["model"]["filter"]["centre"]["shape"])
-    plain = _encode(replace(Filter.plain(1, zeros), mends_gaps=False))
-    fields["filter"] = plain | fields["filter"]
-    bank = fields.get("bank") or {"kind": "bank", "channels": []}
-    for channel in bank["channels"]:  # the derived columns have moved along the sheet
-        channel["source"] += (DERIVED - 1) * len(zeros) * (channel["source"] >= len(zeros))
-    fields["bank"] = bank | {"spans": _encode(np.zeros((len(zeros), 2)))}
-    model = _decode({key: fields[key] for key in fields if key not in ("usual", "constants")})
-    run = Run.start(model, np.zeros((0, 2)))
-    cusums, past = _decode(body["state"]), _decode(body["past"])
+def _from_any_version(body: Any, version: int) -> Saved:
+    if version <= 2:
+        model = _early_model(body["model"])
+        run = _early_run(body, version, model)
+        options = _decode(body["options"])
+        return Saved(options=options, model=model, run=run, scenario=body["scenario"])
+    saved = _decode(body)
+    if version == 3 and saved.run:
+        saved.run.state = replace(saved.run.state, past=_with_outlier_run(saved.run.state.past))
+    return saved
+
+
+def _early_model(encoded: dict[str, Any]) -> Model:
+    """The model of version 1 or 2, which had no limit charts, times or learning."""
+    (width,) = encoded["filter"]["centre"]["shape"]
+    # What a filter lacks does nothing. Version 2 has its own `mends_gaps`, so this is for 1.
+    idle_filter = replace(Filter.plain(1, np.zeros(width)), mends_gaps=False)
+    encoded["filter"] = _encode(idle_filter) | encoded["filter"]
+
+    bank = encoded.get("bank") or {"kind": "bank", "channels": []}
+    for channel in bank["channels"]:
+        if channel["source"] >= width:  # derived columns came right after the filtered ones
+            channel["source"] += (DERIVED - 1) * width
+    no_running_means = np.zeros((width, 2))
+    encoded["bank"] = bank | {"spans": _encode(no_running_means)}
+
+    for dropped in ("usual", "constants"):
+        encoded.pop(dropped, None)
+    return _decode(encoded)
+
+
+def _early_run(body: dict[str, Any], version: int, model: Model) -> Run:
+    """The run of version 1 or 2, which laid out the state otherwise."""
+    run = Run.start(model, clock=np.zeros((0, 2)))
+    cusums = _decode(body["state"])
+    past = _decode(body["past"])
     if version == 1:  # it kept the statistics alone, and the raw rows that the filter still needed
         run.state.cusums[0] = cusums
         model.filter.apply(past, run.state.past)
-    else:
-        if model.charts:  # each channel had twelve places, for shares of the thresholds
-            counts = [1] * len(model.scenarios) + [len(c.charts) for c in model.bank.channels]
-            cusums = cusums[:, (np.arange(12) < np.c_[counts]).ravel()]
-            cusums[0] *= model.thresholds
-        run.state.cusums[:], run.state.past[:] = cusums, _widened(past)
-    return Saved(_decode(body["options"]), model, run, body["scenario"])
+        return run
+    if model.charts:
+        # Each scenario and channel had its own places, which held shares of the thresholds.
+        counts = [1] * len(model.scenarios) + [len(each.charts) for each in model.bank.channels]
+        in_use = np.arange(_PLACES_IN_A_CHANNEL) < np.array(counts)[:, None]
+        cusums = cusums[:, in_use.ravel()]
+        cusums[0] *= model.thresholds
+    run.state.cusums[:] = cusums
+    run.state.past[:] = _with_outlier_run(past)
+    return run
 
 
-def _widened(past: np.ndarray) -> np.ndarray:
-    """Before version 4, a filter's state had no count of wild values."""
+def _with_outlier_run(past: np.ndarray) -> np.ndarray:
+    """Before version 4, a filter's state had no count of outliers."""
     return np.insert(past, OUTLIER_RUN, 0, axis=1)
 
 
@@ -114,7 +153,9 @@ def _digest(body: Any) -> str:
 
 
 def _encode(value: Any) -> Any:
-    if listed := _KIND_BY_CLASS.get(type(value)):
+    """Plain JSON values, in which each object that is not one names its "kind"."""
+    listed = _KIND_BY_CLASS.get(type(value))
+    if listed:
         return {"kind": listed.name} | _encode(listed.by_key(value))
     if isinstance(value, Message):
         return {"kind": "message", "text": str(value), "topic": value.topic}
@@ -132,6 +173,7 @@ def _encode(value: Any) -> Any:
 
 
 def _decode(value: Any) -> Any:
+    """The inverse of `_encode`."""
     if isinstance(value, list):
         return [_decode(item) for item in value]
     if not isinstance(value, dict):

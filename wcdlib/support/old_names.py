@@ -88,12 +88,21 @@ RENAMED = {
 }
 # Folders whose modules went to several places. Each imports as an empty package.
 DISSOLVED = {"wcdlib.running"}
+# A fitted detector that was pickled by the release with saved format 2 names this module first.
+_EARLY_PICKLE_MODULE = "wcdlib.detector.live"
+EARLY_PICKLE = (
+    "a fitted detector that an early release of wcdlib pickled cannot be unpickled by this one. "
+    'Unpickle it with that release, call detector.save("detector.json"), and open the file here '
+    "with wcdlib.load; or fit it again"
+)
 
 
 class Forwarder:
     """An import hook, so that an old name loads nothing until it is asked for."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        if name == _EARLY_PICKLE_MODULE:
+            raise ModuleNotFoundError(f"No module named {name!r}: {EARLY_PICKLE}", name=name)
         if name in DISSOLVED:
             return ModuleSpec(name, None, is_package=True)
         return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]

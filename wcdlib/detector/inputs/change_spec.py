@@ -26,7 +26,12 @@ KEYS = ("direction", "size", "columns")
 
 @dataclass(frozen=True)
 class ChangeSpec:
-    """Some kinds of change in some columns. `size` is the smallest shift that matters, if given."""
+    """Some kinds of change in some columns.
+
+    kinds: words from `KINDS`.
+    size: the smallest shift that matters, in the columns' own units, if the user gave one.
+    columns: their positions.
+    """
 
     kinds: tuple[str, ...]
     size: float | None
@@ -34,7 +39,10 @@ class ChangeSpec:
 
 
 def read_changes(given: Any, names: list[str] | None, width: int) -> list[ChangeSpec]:
-    """A word, a size, a mapping with any of `KEYS`, or a list of those."""
+    """Read a word, a size, a mapping with any of `KEYS`, or a list of those.
+
+    `names` and `width` describe the pre-change sample's columns.
+    """
     items = list(given) if isinstance(given, list | tuple) else [given]
     if not items:
         raise ValueError('change is an empty list; pass change="any" to watch for anything')
@@ -42,50 +50,71 @@ def read_changes(given: Any, names: list[str] | None, width: int) -> list[Change
 
 
 def _read_change(item: Any, names: list[str] | None, width: int) -> ChangeSpec:
-    if not isinstance(item, Mapping):
-        item = {"size" if isinstance(item, numbers.Number) else "direction": item}
-    if unknown := [key for key in item if key not in KEYS]:
-        raise ValueError(
-            f"change has the key {unknown[0]!r}, but takes only 'direction', 'size' and 'columns', "
-            'as in change={"direction": "up", "size": 2, "columns": ["flow"]}'
-        )
-    size, word = item.get("size"), item.get("direction")
+    item = _as_mapping(item)
+    size = item.get("size")
     if size is not None:
         size = as_positive(size, 'the size of a change (for a fall, add the direction "down")')
-    kinds = _kinds(word if word is not None else "shift" if size else "any")
-    if size and not (kinds := tuple(kind for kind in kinds if kind in WORDS["shift"])):
+
+    word = item.get("direction")
+    if word is None:
+        word = "any" if size is None else "shift"
+    kinds = _kinds(word)
+    if size is not None:  # only a shift is measured in a column's units
+        kinds = tuple(kind for kind in kinds if kind in WORDS["shift"])
+    if not kinds:
         raise ValueError(f'a size goes with the change "up", "down" or "shift", not with {word!r}')
+
     columns = _columns(item.get("columns"), names, width)
     if kinds == ("relation",) and len(columns) < 2:
         raise ValueError('the change "relation" needs at least two columns')
-    return ChangeSpec(kinds, size, columns)
+    return ChangeSpec(kinds=kinds, size=size, columns=columns)
+
+
+def _as_mapping(item: Any) -> Mapping[str, Any]:
+    """A bare number is a size, and a bare word a direction."""
+    if isinstance(item, numbers.Number):
+        return {"size": item}
+    if not isinstance(item, Mapping):
+        return {"direction": item}
+    for key in item:
+        if key not in KEYS:
+            raise ValueError(
+                f"change has the key {key!r}, but takes only 'direction', 'size' and 'columns', "
+                'as in change={"direction": "up", "size": 2, "columns": ["flow"]}'
+            )
+    return item
 
 
 def _kinds(word: Any) -> tuple[str, ...]:
+    """The kinds of change that a word or its synonym stands for, in any letter case."""
     plain = word.strip().lower() if isinstance(word, str) else ""
-    if kinds := WORDS.get(SYNONYMS.get(plain, plain)):
-        return kinds
-    raise ValueError(
-        f"change must be one of {', '.join(map(repr, WORDS))}, a size, or a dictionary of "
-        f"'direction', 'size' and 'columns', not {word!r}"
-    )
+    plain = SYNONYMS.get(plain, plain)
+    if plain not in WORDS:
+        raise ValueError(
+            f"change must be one of {', '.join(map(repr, WORDS))}, a size, or a dictionary of "
+            f"'direction', 'size' and 'columns', not {word!r}"
+        )
+    return WORDS[plain]
 
 
 def _columns(given: Any, names: list[str] | None, width: int) -> list[int]:
     """Positions for names or positions. A name wins, as a column may be named by a number."""
     if given is None:
         return list(range(width))
-    known, found = shown_names(names, width), []
-    for column in list(given) if np.ndim(given) else [given]:
-        if match := find_name(str(column), known):
-            found.append(known.index(match))
+    known = shown_names(names, width)
+    listed = list(given) if np.ndim(given) else [given]
+    if not listed:
+        raise ValueError("change lists no columns; leave 'columns' out to watch them all")
+    positions = []
+    for column in listed:
+        match = find_name(str(column), known)
+        if match:
+            positions.append(known.index(match))
         elif isinstance(column, numbers.Integral) and 0 <= int(column) < width:
-            found.append(int(column))
+            positions.append(int(column))
         else:
             raise ValueError(f"change names the column {column!r}, but pre has only {known}")
-    if not found:
-        raise ValueError("change lists no columns; leave 'columns' out to watch them all")
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(positions))  # each once, in the user's order
 
 
 keep_old_names(__name__)

@@ -23,12 +23,21 @@ def column_names(data: Any) -> list[str] | None:
 
 def shown_names(names: list[str] | None, width: int) -> list[str]:
     """What to call the columns in a sentence or a picture."""
-    return names or [f"column {c}" if width > 1 else "value" for c in range(width)]
+    if names:
+        return names
+    if width == 1:
+        return ["value"]
+    return [f"column {c}" for c in range(width)]
 
 
 def match_columns(data: Any, name: str, names: list[str] | None, width: int) -> np.ndarray:
-    """Rows of `width` columns. Named columns are found by name, and others beside them ignored."""
-    given = column_names(data := as_pandas(data))
+    """`data` as floats of shape (n, width). `name` is what messages call it.
+
+    Where both it and the pre-change sample have `names`, columns are found by name, and others
+    beside them are ignored.
+    """
+    data = as_pandas(data)
+    given = column_names(data)
     if names is not None and given is not None:
         data = data.iloc[:, _places(given, names, name)]
     rows = as_rows(data, name)
@@ -41,11 +50,10 @@ def match_columns(data: Any, name: str, names: list[str] | None, width: int) -> 
 
 
 def one_observation(x: Any, names: list[str] | None, width: int) -> np.ndarray:
-    """What `update` was given, as a single row."""
-    if isinstance(x := as_pandas(x), Mapping | pd.Series):
-        keys, x = [key for key, _ in x.items()], [value for _, value in x.items()]
-        if names and any(isinstance(key, str) for key in keys):
-            x = [x[place] for place in _places(list(map(str, keys)), names, "the observation")]
+    """What `update` was given, as floats of shape (1, width)."""
+    x = as_pandas(x)
+    if isinstance(x, Mapping | pd.Series):
+        x = _values_in_order(x, names)
     elif isinstance(x, pd.DataFrame):
         x = match_columns(x, "the observation", names, width)
     rows = as_rows(x, "the observation")
@@ -57,7 +65,18 @@ def one_observation(x: Any, names: list[str] | None, width: int) -> np.ndarray:
     return rows.reshape(1, width)
 
 
+def _values_in_order(labelled: Any, names: list[str] | None) -> list[Any]:
+    """The values of a mapping or Series: in the order of `names`, unless its keys only count."""
+    keys = list(labelled.keys())
+    values = [value for _, value in labelled.items()]
+    if not names or not any(isinstance(key, str) for key in keys):
+        return values
+    places = _places([str(key) for key in keys], names, "the observation")
+    return [values[place] for place in places]
+
+
 def _places(given: list[str], wanted: list[str], name: str) -> list[int]:
+    """Where each wanted name stands among those given. No column may answer to two names."""
     found = [find_name(column, given) for column in wanted]
     for k, match in enumerate(found):
         if match is None or match in found[:k]:

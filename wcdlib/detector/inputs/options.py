@@ -12,6 +12,8 @@ from wcdlib.transport import as_metric
 
 @dataclass(frozen=True)
 class Options:
+    """The arguments of `RobustCusum`. Making one with a bad value raises ValueError."""
+
     arl: float
     radius: Any
     threshold: Any
@@ -27,27 +29,40 @@ class Options:
 
     def __post_init__(self) -> None:
         as_arl(self.arl)
+        self._check_score()
+        self._check_threshold()
+        self._check_filter()
+
+    def _check_score(self) -> None:
         as_metric(self.metric)
         as_count(self.bins, "bins", 2)
-        _one_of("method", str(self.method), ("dual", "kernel", "bins"), "")
-        _one_of("radius", self.radius, ("auto", "cv", "bootstrap"), ", a number or a pair (r1, r2)")
-        _one_of("threshold", self.threshold, ("auto", "log"), ", a number, a law or a sample")
-        _one_of("bandwidth", self.bandwidth, ("auto",), " or a number")
+        _check_word("method", str(self.method), ("dual", "kernel", "bins"))
+        _check_word(
+            "radius", self.radius, ("auto", "cv", "bootstrap"), ", a number or a pair (r1, r2)"
+        )
         if not self.automatic_radius:
             as_radii(self.radius)
+        _check_word("bandwidth", self.bandwidth, ("auto",), " or a number")
         if not isinstance(self.bandwidth, str):
             as_positive(self.bandwidth, "bandwidth")
-        if self.tuning == "given":
-            as_positive(self.threshold, "threshold")
         if not (self.view in (None, False, "auto") or hasattr(self.view, "fit")):
             raise ValueError(f'view must be "auto", None or an estimator, not {self.view!r}')
+
+    def _check_threshold(self) -> None:
+        _check_word(
+            "threshold", self.threshold, ("auto", "log"), ", a number, a distribution or a sample"
+        )
+        if self.tuning == "given":
+            as_positive(self.threshold, "threshold")
         if not isinstance(self.learn, bool | np.bool_):
             raise ValueError(f"learn must be True or False, not {self.learn!r}")
         if self.learn and self.tuning == "tuned":
             raise ValueError(
                 "learn=True fits again as the record grows, so a threshold cannot be tuned on a "
-                'fixed law or sample; pass threshold="auto", "log" or a number'
+                'fixed distribution or sample; pass threshold="auto", "log" or a number'
             )
+
+    def _check_filter(self) -> None:
         block = 1 if self.block is None else as_count(self.block, "block")
         if block > 1 and self.arl < 2 * block:
             raise ValueError(
@@ -55,8 +70,9 @@ class Options:
             )
         if self.autoregression not in (None, "auto"):
             as_count(self.autoregression, 'autoregression, unless None or "auto",', 0)
-        cycles = self.period is not None and as_count(self.period, "period", 0)
-        if cycles and (self.period % block or self.period < 2 * block):
+        period = 0 if self.period is None else as_count(self.period, "period", 0)
+        spans_whole_blocks = period % block == 0 and period >= 2 * block
+        if period and not spans_whole_blocks:
             raise ValueError(
                 f"period={self.period} counts rows, and must be at least two whole blocks of "
                 f"{block}; period=0 removes no cycle"
@@ -77,13 +93,14 @@ class Options:
 
     @property
     def may_raise_threshold(self) -> bool:
-        """Only the default threshold is raised for memory or after the replay."""
+        """Only the default threshold is raised for autocorrelation or after the replay."""
         return self.tuning == "proven" and self.allows_for_autocorrelation
 
     @property
     def chooses_block(self) -> bool:
-        defaults = self.autoregression is None and self.block is None and not self.period
-        return defaults and self.default_radius and self.tuning == "proven"
+        """`fit` averages rows unasked only if it also sets the filter, radius and threshold."""
+        default_filter = self.autoregression is None and self.block is None and not self.period
+        return default_filter and self.default_radius and self.tuning == "proven"
 
     @property
     def finds_cycles(self) -> bool:
@@ -93,11 +110,13 @@ class Options:
     def tuning(self) -> str:
         """How the threshold is set: "proven", "log", "tuned" or "given"."""
         if isinstance(self.threshold, str):
-            return "proven" if (self.threshold, self.method) == ("auto", "dual") else "log"
-        is_sample = isinstance(self.threshold, list | tuple) or np.ndim(self.threshold)
+            # The proof holds for the dual score only.
+            return "proven" if self.threshold == "auto" and self.method == "dual" else "log"
+        is_sample = isinstance(self.threshold, list | tuple) or np.ndim(self.threshold) > 0
         return "tuned" if is_sample or is_law(self.threshold) else "given"
 
 
-def _one_of(name: str, value: Any, words: tuple[str, ...], others: str) -> None:
+def _check_word(name: str, value: Any, words: tuple[str, ...], others: str = "") -> None:
+    """Refuse a string that is not among the `words`. `others` says what else the option takes."""
     if isinstance(value, str) and value not in words:
         raise ValueError(f"{name} must be {', '.join(map(repr, words))}{others}, not {value!r}")

@@ -1,7 +1,5 @@
 """Measuring how a stream has moved away from its record: at once, or by a slow drift."""
 
-import warnings
-
 import numpy as np
 
 from wcdlib.detector.constants import CLEAR
@@ -22,21 +20,30 @@ def latest_moves(rows: Sample, learned: int, count: int, model: Model) -> np.nda
         """The centre and log spread of each stretch of this many rows."""
         shape = -1, size, part.rows.shape[1]
         values, levels = (s.rows.reshape(shape) for s in (model.timing.less_cycles(part), part))
-        middle = np.nanmedian(values, axis=1, keepdims=True)
-        centre = np.nanmean(values.clip(middle - limit, middle + limit), axis=1, keepdims=True)
-        spread = np.nanmean(np.abs(levels - centre), axis=1)
+        is_empty = np.isnan(values).all(axis=1, keepdims=True)  # its median would only warn
+        middle = np.nanmedian(np.where(is_empty, 0, values), axis=1, keepdims=True)
+        centre = _mean_of_known(values.clip(middle - limit, middle + limit), axis=1)[:, None]
+        spread = _mean_of_known(np.abs(levels - centre), axis=1)
         return np.stack([centre[:, 0], np.log(spread)], axis=1)
 
     # Whole cycles are compared: with at least four stretches of the record, and at most 64.
     size, cycle = min(count, max(learned // 4, 2)), model.filter.longest_cycle
     size, count = (each // cycle * cycle or each for each in (size, count))
     first = max(learned % size, learned - 64 * size)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # empty or constant
+    with np.errstate(all="ignore"):  # a stretch may be empty or constant
         usual = describe(rows.only(slice(first, learned)), size)
         usual[np.isinf(usual)] = np.nan
-        moves = describe(rows.only(slice(-count, None)), count)[0] - np.nanmean(usual, axis=0)
-        errors = np.nanstd(usual, axis=0, ddof=1) * np.sqrt(size / count + 1 / len(usual))
+        usual_mean = _mean_of_known(usual, axis=0)
+        moves = describe(rows.only(slice(-count, None)), count)[0] - usual_mean
+        freedom = np.maximum(np.sum(~np.isnan(usual), axis=0) - 1, 0)
+        deviations = np.sqrt(np.nansum((usual - usual_mean) ** 2, axis=0) / freedom)
+        errors = deviations * np.sqrt(size / count + 1 / len(usual))
     return np.nan_to_num([moves, errors], posinf=0, neginf=0)
+
+
+def _mean_of_known(values: np.ndarray, axis: int) -> np.ndarray:
+    """`np.nanmean` without its warning of an empty slice, which no thread can safely silence."""
+    return np.nansum(values, axis=axis) / np.sum(~np.isnan(values), axis=axis)
 
 
 def take_out_drift(rows: np.ndarray, random_walks: np.ndarray, trained: int) -> None:

@@ -17,8 +17,8 @@ class Check:
     """What the pre-change sample showed of one CUSUM. All of it is measured.
 
     variance_inflation: how many rows are worth one independent row.
-    level_drift: the part of r1 that is for wander between stretches or recordings.
-    covered: false if the change is too small for the ball that memory and wander call for.
+    level_drift: the part of r1 that is for drift of the level between stretches or recordings.
+    covered: false if the change is too small for the ball that those two call for.
     raised: the threshold over the one that independent rows would need.
     rows, alarms: the length of the replay, and its false alarms before any raise that it caused.
     passed: whether the replay was quiet enough in the end.
@@ -35,7 +35,12 @@ class Check:
 
 @dataclass(frozen=True, kw_only=True)
 class Cusum:
-    """`bound` is the proven ARL, or 0. `delay` is estimated, for the change it was made for."""
+    """What scenarios and charts have in common.
+
+    radius: (r1, r2), of the pre-change and the post-change ball.
+    bound: the proven ARL, in blocks of the filter, or 0 if none is proven.
+    delay: an estimate, for the change that it was made for.
+    """
 
     radius: tuple[float, float]
     threshold: float
@@ -49,9 +54,9 @@ class Scenario(Cusum):
     """The CUSUM for a change that the user has a sample of. It scores a `view` of some `columns`.
 
     centres: how many values the first ball is centred on.
-    doubtful: whether the two samples could come from one law.
+    doubtful: whether the two samples could come from one distribution.
     drift: the proven least mean score in the second ball, or 0.
-    jump: if the filter hid the sample's change, the made-up jump of each column that stood in.
+    jump: if the filter hid the sample's change, the hypothesised jump of each column that stood in.
     """
 
     columns: np.ndarray
@@ -65,10 +70,12 @@ class Scenario(Cusum):
 
 @dataclass(frozen=True, kw_only=True)
 class Chart(Cusum):
-    """The CUSUM for a made-up change. Its score is linear between its channel's knots.
+    """The CUSUM for a hypothesised alternative, or a limit chart.
 
     column: -1 for the row as a whole.
-    detail: tells apart the watches for one `change`.
+    change: one of `change_spec.KINDS`.
+    detail: tells apart the charts for one `change`.
+    scores: the score at each of its channel's knots. It is linear between them.
     for_scenario: the scenario in whose name it alarms, or -1.
     """
 
@@ -80,10 +87,12 @@ class Chart(Cusum):
 
     @property
     def is_limit_chart(self) -> bool:
-        """A level watch has no post-change ball."""
-        return not self.radius[1]
+        """A limit chart has no post-change ball."""
+        _, post_radius = self.radius
+        return not post_radius
 
     def label(self, names: list[str]) -> str:
+        """What its alarm is called, given the columns' names."""
         if self.change == "relation":
             return f"{names[self.column]} out of step" if self.column >= 0 else "unusual rows"
         word = "changed shape" if self.change == "shape" else self.change
@@ -92,7 +101,10 @@ class Chart(Cusum):
 
 @dataclass(frozen=True)
 class Channel:
-    """Watches that read the same column of the sheet, which is looked up once among the knots."""
+    """Charts that read one feature, so that it is looked up only once among the `knots`.
+
+    source: the feature's column in the feature buffer; see `layout`.
+    """
 
     source: int
     knots: np.ndarray
@@ -101,10 +113,12 @@ class Channel:
 
 @dataclass(frozen=True)
 class Bank:
-    """Every watch. `relations` are among the filtered columns, and `level_relations` the levels.
+    """Every chart, by channel, and the features that only charts read.
 
-    `spans` has shape (columns, 2): the rows that the quick and the slow running mean reach back,
-    or 0 where the column does not wander.
+    spans: of shape (columns, 2); the windows of the quick and the slow running mean, in rows, or 0
+        where the column is no random walk.
+    relations: among the filtered columns.
+    level_relations: among the levels.
     """
 
     channels: list[Channel]
@@ -114,6 +128,10 @@ class Bank:
 
     @property
     def derived(self) -> list[tuple[Relations, int]]:
-        """The relations in their order on the sheet, each with the block that it reads."""
-        both = (self.level_relations, LEVEL), (self.relations, FILTERED)
-        return [(each, block) for each, block in both if each]
+        """The relations in their order in the feature buffer, each with the block that it reads."""
+        derived = []
+        if self.level_relations:
+            derived.append((self.level_relations, LEVEL))
+        if self.relations:
+            derived.append((self.relations, FILTERED))
+        return derived

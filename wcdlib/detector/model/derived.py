@@ -1,7 +1,7 @@
 """Columns that are derived from several others: a view of a known change, and relations."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,23 @@ import pandas as pd
 
 from wcdlib.support.compiling import compiled
 
-Step = tuple[Any, ...]  # a function and its arguments
+Step = partial[Any]  # a call with all its arguments, to be made for each new batch of rows
+
 # The rows of a form's table, which holds all its numbers since each argument slows a compiled call.
-LOW, HIGH, CENTRE, LINEAR, OFFSET, MATRIX = range(6)
+LOW = 0
+HIGH = 1
+CENTRE = 2
+LINEAR = 3
+OFFSET = 4
+MATRIX = 5  # from here on, if there is a matrix
 
 
 @dataclass(frozen=True)
 class QuadraticForm:
-    """Derives `width` columns from z, which is the row clipped to [low, high], less `centre`."""
+    """Derives `width` columns from z, which is the row clipped to [low, high], less `centre`.
+
+    Each of the three has shape (d,), for the d columns that it reads.
+    """
 
     low: np.ndarray
     high: np.ndarray
@@ -37,13 +46,17 @@ class QuadraticForm:
 
     def step(self, cells: np.ndarray, columns: np.ndarray, first: int) -> Step:
         """The call that reads these columns of `cells`, and writes to those from `first` on."""
-        return derive, cells, columns, self.table, np.empty(len(columns)), first, self.width > 1
+        scratch = np.empty(len(columns))
+        as_relations = self.width > 1
+        return partial(derive, cells, columns, self.table, scratch, first, as_relations)
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """From the columns that it reads, of shape (n, d), to shape (n, width)."""
-        cells, d = np.empty((len(rows), rows.shape[1] + self.width)), rows.shape[1]
+        n, d = rows.shape
+        cells = np.empty((n, d + self.width))
         cells[:, :d] = rows
-        derive(*self.step(cells, np.arange(d), d)[1:])
+        fill_in = self.step(cells, np.arange(d), first=d)
+        fill_in()
         return cells[:, d:].copy()
 
 
@@ -65,8 +78,8 @@ class GaussianView(QuadraticForm):
 class Relations(QuadraticForm):
     """How some `columns` predict each other, which can break while each alone looks normal.
 
-    It derives each one's *surprise*, which is its value less what the others predict, and last the
-    row's Mahalanobis distance from the centre.
+    It derives each one's residual, which is its value less what the others predict, and last the
+    row's Mahalanobis distance from the centre. `precision` is the inverse covariance, (d, d).
     """
 
     columns: np.ndarray
@@ -74,7 +87,9 @@ class Relations(QuadraticForm):
 
     @property
     def terms(self) -> tuple[Any, ...]:
-        return 0, 0, *self.precision
+        linear = 0
+        offset = 0
+        return linear, offset, *self.precision
 
     @property
     def width(self) -> int:
@@ -83,24 +98,39 @@ class Relations(QuadraticForm):
 
 @compiled(fastmath={"reassoc", "contract"}, _nrt=False)
 def derive(
-    cells: np.ndarray, columns: np.ndarray, table: np.ndarray, z: np.ndarray, out: int, each: bool
+    cells: np.ndarray,
+    columns: np.ndarray,
+    table: np.ndarray,
+    z: np.ndarray,
+    out: int,
+    as_relations: bool,
 ) -> None:
-    """Write a view to column `out`, or with `each` relations from there on. `z` is scratch."""
+    """In each row of `cells`, read d `columns`, and write a view, or relations, from `out` on.
+
+    `table` is a `QuadraticForm.table`, and `z` is scratch of shape (d,).
+    """
+    d = len(z)
     for t in range(len(cells)):
         total = table[OFFSET, 0]
-        for i in range(len(z)):
-            x, low, high = cells[t, np.uint64(columns[i])], table[LOW, i], table[HIGH, i]
-            x = low if x < low else x
-            z[i] = (high if x > high else x) - table[CENTRE, i]
+        for i in range(d):
+            x = cells[t, np.uint64(columns[i])]  # an unsigned index spares a test for negative ones
+            low = table[LOW, i]
+            high = table[HIGH, i]
+            x = low if x < low else x  # comparisons let a NaN through
+            x = high if x > high else x
+            z[i] = x - table[CENTRE, i]
             total += table[LINEAR, i] * z[i]
         for i in range(len(table) - MATRIX):
-            pull = 0.0
-            for j in range(len(z)):
-                pull += table[MATRIX + i, j] * z[j]
-            total += pull * z[i]
-            if each:
-                cells[t, out + i] = pull / table[MATRIX + i, i]
-        cells[t, out + each * len(z)] = np.sqrt(abs(total)) if each else total
+            product = 0.0  # entry i of the matrix times z
+            for j in range(d):
+                product += table[MATRIX + i, j] * z[j]
+            total += product * z[i]
+            if as_relations:  # for a precision P, (P z)[i] / P[i, i] is z[i]'s regression residual
+                cells[t, out + i] = product / table[MATRIX + i, i]
+        if as_relations:
+            cells[t, out + d] = np.sqrt(abs(total))
+        else:
+            cells[t, out] = total
 
 
 @dataclass(frozen=True)
@@ -111,15 +141,19 @@ class EstimatorView:
     names: list[str] | None
 
     def named(self, rows: np.ndarray) -> Any:
+        """The rows as the estimator expects them: in a frame, if the columns have names."""
         return pd.DataFrame(rows, columns=self.names) if self.names else rows
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
-        ways = "decision_function", "predict_proba", "transform"
-        way = next((way for way in ways if hasattr(self.estimator, way)), "predict")
-        out = np.asarray(getattr(self.estimator, way)(self.named(rows)), float)
-        if not np.isfinite(out).all():
+        """From shape (n, d) to shape (n, outputs), by the most informative method that it has."""
+        preferred = ("decision_function", "predict_proba", "transform")
+        method = next((name for name in preferred if hasattr(self.estimator, name)), "predict")
+        output = np.asarray(getattr(self.estimator, method)(self.named(rows)), float)
+        if not np.isfinite(output).all():
             raise ValueError(f"the view {self.estimator!r} returned NaN or infinity")
-        return (out[:, 1] if way == "predict_proba" else out).reshape(len(rows), -1)
+        if method == "predict_proba":
+            output = output[:, 1]  # the post-change class
+        return output.reshape(len(rows), -1)
 
 
 View = GaussianView | EstimatorView

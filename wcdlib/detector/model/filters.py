@@ -8,21 +8,28 @@ import numpy as np
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.support.compiling import compiled
 
-# The places in a column's row of settings, which end with its weights.
-(
-    BLOCK,
-    MENDS_GAPS,
-    OUTLIERS_FORGOTTEN,
-    CENTRE,
-    PERIOD,
-    CYCLE_LIMIT,
-    RESIDUAL_LIMIT,
-    SPARSE,
-    ORDER,
-    WEIGHTS,
-) = range(10)
-# The places in a column's row of the state, which ends with its recent values and its last cycle.
-TICK, BLOCK_SUM, BLOCK_COUNT, PHASE, CYCLE_SUM, CYCLE_COUNT, OWED, OUTLIER_RUN, RECENT = range(9)
+# The places in a column's row of `Filter.settings`. Each is the field of much the same name.
+BLOCK = 0
+MENDS_GAPS = 1
+OUTLIERS_FORGOTTEN = 2
+CENTRE = 3
+PERIOD = 4
+CYCLE_LIMIT = 5
+RESIDUAL_LIMIT = 6
+SPARSE = 7
+ORDER = 8
+WEIGHTS = 9  # from here on, one for each lag
+
+# The places in a column's row of the state. They are part of the saved format.
+TICK = 0  # the rows so far in this block
+BLOCK_SUM = 1  # the sum of their values
+BLOCK_COUNT = 2  # how many of them were not missing
+PHASE = 3  # the position in the cycle
+CYCLE_SUM = 4  # the sum of the last cycle's values
+CYCLE_COUNT = 5  # how many of those are known
+OWED = 6  # how many values must refill the lags before the next one is scored
+OUTLIER_RUN = 7  # how many residuals in a row have passed the clipping limit
+RECENT = 8  # from here on, the value at each lag, and then the last cycle
 
 
 @dataclass(frozen=True)
@@ -35,12 +42,14 @@ class Filter:
     3. Subtract an autoregression, in which `weights[k]` is for the value k + 1 blocks back.
        Weights that sum to 1 difference the column.
 
-    Steps 2 and 3 remember a value as at most `cycle_limits` and `residual_limits` from what they
-    expected, or in full where these are 0. Of the first `outliers_forgotten` outliers in a row,
-    step 3 keeps less beyond twice the limit, and nothing beyond three times. So a spike has no
-    echo, and a jump shows longer.
-    `sparse` is 1 for a column that reports on few of the rows, whose past is its own readings.
-    `mends_gaps` is false for detectors saved in format 1, which keep their way with missing rows.
+    Each array has one entry a column, and `weights` has shape (lags, columns).
+
+    cycle_limits, residual_limits: the clipping limits of steps 2 and 3, or 0 for none. A value is
+        remembered as at most so far from what was expected, so that a spike has little echo.
+    outliers_forgotten: of so many outliers in a row, step 3 keeps less beyond twice the limit, and
+        nothing beyond three times, like Hampel's redescending estimator. A jump then shows longer.
+    sparse: 1 for a column that reports on few of the rows, whose past is its own readings.
+    mends_gaps: false for detectors saved in format 1, which keep their way with missing rows.
     """
 
     block: int
@@ -56,18 +65,29 @@ class Filter:
     @classmethod
     def plain(cls, block: int, centre: np.ndarray) -> "Filter":
         """Block means and nothing else."""
-        zeros = np.zeros(len(centre))
-        weights, periods = np.zeros((0, len(centre))), zeros.astype(np.int64)
-        return cls(block, centre, weights, periods, zeros, zeros, zeros)
+        width = len(centre)
+        return cls(
+            block=block,
+            centre=centre,
+            weights=np.zeros((0, width)),
+            periods=np.zeros(width, np.int64),
+            cycle_limits=np.zeros(width),
+            residual_limits=np.zeros(width),
+            sparse=np.zeros(width),
+        )
 
     @property
     def order(self) -> int:
+        """The number of lags in `weights`."""
         return len(self.weights)
 
     @cached_property
     def orders(self) -> np.ndarray:
+        """Each column's longest lag that has a weight. Format 1 counted every lag."""
+        if not self.mends_gaps:
+            return np.full(len(self.centre), self.order)
         lags = np.arange(1, self.order + 1)[:, None]
-        return (lags * ((self.weights != 0) | (not self.mends_gaps))).max(axis=0, initial=0)
+        return np.where(self.weights != 0, lags, 0).max(axis=0, initial=0)
 
     @property
     def gains(self) -> np.ndarray:
@@ -76,6 +96,7 @@ class Filter:
 
     @property
     def differenced(self) -> np.ndarray:
+        """The columns whose weights sum to 1, as a random walk's do."""
         return np.abs(self.gains) < 1e-9
 
     @property
@@ -85,6 +106,7 @@ class Filter:
 
     @cached_property
     def idle(self) -> bool:
+        """Whether no step does anything, so that rows pass unchanged, and are not centred."""
         return self.block == 1 and self.order == 0 and not self.periods.any()
 
     @property
@@ -100,33 +122,34 @@ class Filter:
     @cached_property
     def settings(self) -> np.ndarray:
         """Every number in one array, since each argument slows a compiled call."""
-        cycle_limits, residual_limits = (
-            np.where(x > 0, x, np.inf) for x in (self.cycle_limits, self.residual_limits)
+        settings = np.empty((len(self.centre), WEIGHTS + self.order))
+        settings[:, BLOCK] = self.block
+        settings[:, MENDS_GAPS] = self.mends_gaps
+        settings[:, OUTLIERS_FORGOTTEN] = self.outliers_forgotten
+        settings[:, CENTRE] = 0 if self.idle else self.centre
+        settings[:, PERIOD] = self.periods
+        settings[:, CYCLE_LIMIT] = np.where(self.cycle_limits > 0, self.cycle_limits, np.inf)
+        settings[:, RESIDUAL_LIMIT] = np.where(
+            self.residual_limits > 0, self.residual_limits, np.inf
         )
-        shared, centre = (
-            (self.block, self.mends_gaps, self.outliers_forgotten),
-            self.centre * (not self.idle),
-        )
-        each = (
-            centre,
-            self.periods,
-            cycle_limits,
-            residual_limits,
-            self.sparse,
-            self.orders,
-            *self.weights,
-        )
-        return np.column_stack(np.broadcast_arrays(*shared, *each)).astype(float)
+        settings[:, SPARSE] = self.sparse
+        settings[:, ORDER] = self.orders
+        settings[:, WEIGHTS:] = self.weights.T
+        return settings
 
     def no_past(self) -> np.ndarray:
-        """The state at the start of a stream."""
-        state = np.zeros((len(self.centre), RECENT + self.order + self.periods.max()))
+        """The state at the start of a stream, with a row for each column."""
+        cycle_start = RECENT + self.order
+        state = np.zeros((len(self.centre), cycle_start + self.periods.max()))
         state[:, OWED] = self.orders
-        state[:, RECENT + self.order :] = np.nan
+        state[:, cycle_start:] = np.nan
         return state
 
     def apply(self, rows: np.ndarray, state: np.ndarray) -> np.ndarray:
-        """Each row's filtered value, or NaN if it has none. `state`, from `no_past`, moves on."""
+        """The filtered values, or NaN where there is none. Both they and `rows` are (n, columns).
+
+        `state` comes from `no_past`, and moves on.
+        """
         if self.idle:
             return rows
         values = np.array(rows, float, order="C")
@@ -138,17 +161,25 @@ class Filter:
         if self.idle:
             return sample
         values = np.concatenate([self.apply(rows, self.no_past()) for rows in sample.pieces()])
-        return sample.with_rows(values).only(~np.isnan(values).all(axis=1))
+        has_value = ~np.isnan(values).all(axis=1)
+        return sample.with_rows(values).only(has_value)
 
 
 @compiled(_nrt=False)
 def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> None:
-    """Overwrite the first columns of `rows`, one for each row of `settings`, by filtered values."""
-    block, mends_gaps = settings[0, BLOCK], settings[0, MENDS_GAPS] > 0
-    cycle = RECENT + settings.shape[1] - WEIGHTS
+    """Overwrite the first columns of `rows`, one for each row of `settings`, by filtered values.
+
+    The three steps of `Filter` stand in one loop, so that no row pays for a call.
+    """
+    block = settings[0, BLOCK]
+    mends_gaps = settings[0, MENDS_GAPS] > 0
+    lags = settings.shape[1] - WEIGHTS
+    cycle_start = RECENT + lags
     for t in range(rows.shape[0]):
         for c in range(len(settings)):
             x = rows[t, c] - settings[c, CENTRE]
+
+            # 1. The block's mean, at its last row, if at least half of its values are there.
             if block > 1:
                 if not np.isnan(x):
                     state[c, BLOCK_SUM] += x
@@ -161,49 +192,52 @@ def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> Non
                 x = state[c, BLOCK_SUM] / present if 2 * present >= block else np.nan
                 if mends_gaps:  # fewer rows make a noisier mean, so shrink it to a full block's
                     x *= np.sqrt(present / block)
-                state[c, TICK] = state[c, BLOCK_SUM] = state[c, BLOCK_COUNT] = 0.0
+                state[c, TICK] = 0.0
+                state[c, BLOCK_SUM] = 0.0
+                state[c, BLOCK_COUNT] = 0.0
 
+            # 2. Less the value one cycle ago, plus that cycle's mean.
             if settings[c, PERIOD] > 0:
-                place = cycle + int(state[c, PHASE])
-                phase = state[c, PHASE] + 1
-                state[c, PHASE] = phase if phase < settings[c, PERIOD] else 0.0
-                before, seen = state[c, place], state[c, CYCLE_COUNT]
-                level = state[c, CYCLE_SUM] / seen if seen else 0.0
+                place = cycle_start + int(state[c, PHASE])
+                next_phase = state[c, PHASE] + 1
+                state[c, PHASE] = next_phase if next_phase < settings[c, PERIOD] else 0.0
+                cycle_ago = state[c, place]
+                known = state[c, CYCLE_COUNT]
+                cycle_mean = state[c, CYCLE_SUM] / known if known else 0.0
                 if not np.isnan(x):  # a missing value leaves the last cycle's in its place
-                    known = not np.isnan(before)
-                    expected, cycle_limit = before if known else level, settings[c, CYCLE_LIMIT]
-                    kept = (
-                        expected + min(max(x - expected, -cycle_limit), cycle_limit) if seen else x
-                    )
+                    limit = settings[c, CYCLE_LIMIT]
+                    if np.isnan(cycle_ago):
+                        kept = cycle_mean + min(max(x - cycle_mean, -limit), limit) if known else x
+                        state[c, CYCLE_SUM] += kept
+                        state[c, CYCLE_COUNT] += 1
+                    else:
+                        kept = cycle_ago + min(max(x - cycle_ago, -limit), limit)
+                        state[c, CYCLE_SUM] += kept - cycle_ago
                     state[c, place] = kept
-                    state[c, CYCLE_SUM] += kept - before if known else kept
-                    state[c, CYCLE_COUNT] += not known
-                x += level - before
+                x += cycle_mean - cycle_ago
 
+            # 3. The residual of the autoregression.
             order = int(settings[c, ORDER])
-            if order > 0 and not (np.isnan(x) and settings[c, SPARSE] > 0):
+            not_reporting = np.isnan(x) and settings[c, SPARSE] > 0
+            if order > 0 and not not_reporting:
                 expected = 0.0
                 for k in range(order):
                     expected += settings[c, WEIGHTS + k] * state[c, RECENT + k]
                 for k in range(order - 1, 0, -1):
                     state[c, RECENT + k] = state[c, RECENT + k - 1]
-                # OWED counts the values that must refill the memory before the next one is scored.
-                if np.isnan(x):
+                if np.isnan(x):  # the prediction stands in, and the next residual would be too wide
                     state[c, RECENT] = expected
                     state[c, OWED] = min(state[c, OWED] + 1, order) if mends_gaps else order
                 elif state[c, OWED] > 0:
-                    state[c, RECENT], x = x, np.nan
+                    state[c, RECENT] = x
                     state[c, OWED] -= 1
+                    x = np.nan
                 else:
-                    x, residual_limit = x - expected, settings[c, RESIDUAL_LIMIT]
-                    state[c, OUTLIER_RUN] = (
-                        state[c, OUTLIER_RUN] + 1 if abs(x) > residual_limit else 0.0
-                    )
-                    forgetting = 0 < state[c, OUTLIER_RUN] <= settings[c, OUTLIERS_FORGOTTEN]
-                    limit = (
-                        min(max(3 * residual_limit - abs(x), 0.0), residual_limit)
-                        if forgetting
-                        else residual_limit
-                    )
+                    x -= expected
+                    limit = settings[c, RESIDUAL_LIMIT]
+                    run = state[c, OUTLIER_RUN] + 1 if abs(x) > limit else 0.0
+                    state[c, OUTLIER_RUN] = run
+                    if 0 < run <= settings[c, OUTLIERS_FORGOTTEN]:
+                        limit = min(max(3 * limit - abs(x), 0.0), limit)
                     state[c, RECENT] = expected + min(max(x, -limit), limit)
             rows[t, c] = x

@@ -1,10 +1,11 @@
 """Everything that `fit` learns: a filter, and the CUSUMs that read the rows through it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from wcdlib.detector.constants import MOST_ROWS
 from wcdlib.detector.inputs.columns import shown_names
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.model.charts import Bank, Chart, Scenario
@@ -17,8 +18,10 @@ UNNAMED = "change"  # what a lone post-change sample is called where it needs a 
 
 @dataclass(frozen=True)
 class Model:
-    """The CUSUMs are the scenarios, and then the bank's watches.
+    """The CUSUMs are the scenarios, and then the bank's charts.
 
+    tuning, automatic_radius: as in `Options`.
+    names: the columns' names, or None if they had none.
     labels: the scenarios' names, or None when `post` was not a mapping.
     warnings: why the data cannot support the promise. `cautions` are lesser matters.
     choice: why this filter was preferred to another.
@@ -54,6 +57,7 @@ class Model:
 
     @property
     def counters(self) -> np.ndarray:
+        """For each column, whether it is a counter."""
         return np.isin(np.arange(self.width), self.timing.counters)
 
     @property
@@ -62,13 +66,17 @@ class Model:
 
     @cached_property
     def cusums(self) -> list[Scenario | Chart]:
-        """Those that the user sees, and last the guards."""
-        return [*self.scenarios, *(w for channel in self.bank.channels for w in channel.charts)]
+        """The scenarios, then `charts`, and last the scenarios' own limit charts."""
+        return [*self.scenarios, *self._all_charts]
+
+    @property
+    def _all_charts(self) -> list[Chart]:
+        return [chart for channel in self.bank.channels for chart in channel.charts]
 
     @cached_property
     def charts(self) -> list[Chart]:
         """Those that alarm in their own name."""
-        return [c for c in self.cusums if isinstance(c, Chart) and c.for_scenario < 0]
+        return [chart for chart in self._all_charts if chart.for_scenario < 0]
 
     @property
     def single(self) -> bool:
@@ -82,28 +90,36 @@ class Model:
     @cached_property
     def alarm_names(self) -> list[str | int | None]:
         """What an alarm from each CUSUM is called."""
-        known, names = [None] if self.single else self.scenario_names, self.column_names
-        scenario_limits = self.cusums[len(known) + len(self.charts) :]
-        watched = [chart.label(names) for chart in self.charts]
-        return [
-            *known,
-            *watched,
-            *(known[g.for_scenario] for g in scenario_limits if isinstance(g, Chart)),
-        ]
+        scenario_names: list[str | int | None] = [None] if self.single else [*self.scenario_names]
+        columns = self.column_names
+        names = scenario_names.copy()
+        for chart in self._all_charts:
+            if chart.for_scenario < 0:
+                names.append(chart.label(columns))
+            else:
+                names.append(scenario_names[chart.for_scenario])
+        return names
 
     def cusum_names(self) -> list[str | int]:
-        """A name that no other has, for each CUSUM but the guards."""
-        names, known = self.column_names, self.scenario_names
-        watched = [w.label(names) + (f" ({w.detail})" if w.detail else "") for w in self.charts]
-        return [*known, *(f"{name} (made up)" if name in known else name for name in watched)]
+        """A name that no other has, for each scenario and each of `charts`."""
+        columns = self.column_names
+        names = list(self.scenario_names)
+        for chart in self.charts:
+            name = chart.label(columns)
+            if chart.detail:
+                name += f" ({chart.detail})"
+            if name in self.scenario_names:
+                name += " (made up)"
+            names.append(name)
+        return names
 
     @property
     def keys(self) -> list[object]:
         """What each CUSUM is for, which stays the same when the model is fitted again."""
-        return [
-            (c.column, c.change, c.detail, c.for_scenario) if isinstance(c, Chart) else k
-            for k, c in enumerate(self.cusums)
-        ]
+        keys: list[object] = list(range(len(self.scenarios)))
+        for chart in self._all_charts:
+            keys.append((chart.column, chart.change, chart.detail, chart.for_scenario))
+        return keys
 
     @cached_property
     def thresholds(self) -> np.ndarray:
@@ -111,16 +127,29 @@ class Model:
 
     @property
     def proven_arl(self) -> float:
-        """The joint bound: the CUSUMs' proven rates of false alarms add up."""
+        """The joint bound in rows, or 0 if some CUSUM has none. Rates of false alarms add up."""
         bounds = np.array([cusum.bound for cusum in self.cusums])
-        return self.filter.block / float(np.sum(1 / bounds)) if bounds.all() else 0.0
+        if not bounds.all():
+            return 0.0
+        return self.filter.block / float(np.sum(1 / bounds))
 
     @cached_property
     def monitored(self) -> np.ndarray:
         """For each column, whether some CUSUM reads it."""
         monitored = np.zeros(self.width, bool)
-        related = [relations.columns for relations, _ in self.bank.derived]
-        for columns in related + [scenario.columns for scenario in self.scenarios]:
-            monitored[columns] = True
-        monitored[[c.column for c in self.cusums if isinstance(c, Chart) and c.column >= 0]] = True
+        for relations, _ in self.bank.derived:
+            monitored[relations.columns] = True
+        for scenario in self.scenarios:
+            monitored[scenario.columns] = True
+        for chart in self._all_charts:
+            if chart.column >= 0:
+                monitored[chart.column] = True
         return monitored
+
+    def trimmed(self) -> "Model":
+        """Without the earlier pre-change rows, which a learner's record has no room for."""
+        if self.training is None:
+            return self
+        latest = self.training.pre.only(slice(-MOST_ROWS, None))
+        untimed = self.untimed.trimmed() if self.untimed else None
+        return replace(self, training=replace(self.training, pre=latest), untimed=untimed)

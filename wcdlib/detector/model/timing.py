@@ -1,13 +1,24 @@
 """What depends on a row's time: a counter's rate, and a daily or weekly cycle."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from wcdlib.detector.inputs.clock import DAY, LOCAL, PASSED
 from wcdlib.detector.inputs.sample import Sample
+from wcdlib.detector.model.derived import Step
+from wcdlib.support.compiling import compiled
 
 UNITS = {1: "second", 60: "minute", 3_600: "hour", DAY: "day"}
+
+# Loggers jitter, so a reading that is a little early counts as on time.
+EARLY_IN_SLOT = 0.1  # as a share of the calendar's slot
+_EARLY_IN_STEP = 0.25  # as a share of a counter's usual step
+
+# The places in a counter's row of `Timing.no_readings`.
+_TOTAL = 0
+_TIME = 1
 
 
 @dataclass(frozen=True)
@@ -35,46 +46,82 @@ class Timing:
         return np.full((len(self.counters), 2), np.nan)
 
     def levels(self, rows: np.ndarray, clock: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """The rows with rates in place of counts. `last`, from `no_readings`, moves on."""
+        """The rows, of shape (n, width), with rates in place of counts.
+
+        `last` comes from `no_readings`, and moves on.
+        """
         if not len(self.counters):
             return rows
-        rows, step, times = rows.copy(), self.step or 1.0, clock[:, PASSED]
-        untimed = not self.step or np.isnan(times).all()
-        if untimed:  # the rows are taken to be a step apart, and time 0 is the row before them
-            times = step * np.arange(1, len(rows) + 1)
-        for k, c in enumerate(self.counters):
-            present = np.flatnonzero(~np.isnan(rows[:, c] + times))
-            # A rate over less time is noisier, so extra readings within a step are passed over.
-            ticks = np.floor(np.r_[last[k, 1], times[present]] / step + 0.25)
-            taken = present[np.diff(ticks) != 0]
-            readings = np.vstack([last[k], np.column_stack([rows[taken, c], times[taken]])])
-            counted, waited = np.diff(readings, axis=0).T
-            known = (counted >= 0) & (waited > 0)  # a restart or a wrap hides what was counted
-            rows[:, c] = np.nan
-            # Single precision hides the rounding of a large total, so a steady rate is constant.
-            rows[taken[known], c] = np.float32(self.unit * counted[known] / waited[known])
-            last[k] = readings[-1] - [0, step * len(rows) * untimed]
-        return rows
+        levels = np.array(rows, float, order="C")
+        times = clock[:, PASSED].copy()
+        if self.step and not np.isnan(times).all():
+            self.rate_step(levels, times, last)()
+            return levels
+        # The rows are taken to be a step apart, and time 0 is the row before them.
+        step = self.step or 1.0
+        times = step * np.arange(1.0, len(rows) + 1)
+        self.rate_step(levels, times, last)()
+        last[:, _TIME] -= step * len(rows)
+        return levels
+
+    def rate_step(self, rows: np.ndarray, times: np.ndarray, last: np.ndarray) -> Step:
+        """The call that overwrites the counts in `rows` by rates. `times` has shape (n,)."""
+        step = float(self.step or 1)
+        return partial(_to_rates, rows, times, last, self.counters, step, float(self.unit))
 
     def expected(self, clock: np.ndarray, width: int) -> np.ndarray:
         """What the calendar adds to each column at these times, with shape (n, width)."""
-        added, local = np.zeros((len(clock), width)), clock[:, LOCAL]
-        for c, week in self.cycles:
-            slots = slot_of(np.nan_to_num(local), len(week) // 7) % len(week)
-            added[:, c] = np.where(np.isnan(local), np.nan, week[slots])
+        added = np.zeros((len(clock), width))
+        local = clock[:, LOCAL]
+        for column, week in self.cycles:
+            slots = slot_of(np.nan_to_num(local), slots_a_day=len(week) // 7) % len(week)
+            added[:, column] = np.where(np.isnan(local), np.nan, week[slots])
         return added
 
     def sample_of_levels(self, sample: Sample) -> Sample:
-        """Every recording starts afresh."""
+        """`levels` for a sample of readings. Every recording starts afresh."""
         clocks = np.split(sample.clock, sample.joins)
         pieces = zip(sample.pieces(), clocks, strict=True)
         levels = [self.levels(rows, clock, self.no_readings()) for rows, clock in pieces]
         return sample.with_rows(np.concatenate(levels))
 
     def less_cycles(self, levels: Sample) -> Sample:
-        return levels.with_rows(levels.rows - self.expected(levels.clock, levels.rows.shape[1]))
+        """The sample without what the calendar adds."""
+        expected = self.expected(levels.clock, width=levels.rows.shape[1])
+        return levels.with_rows(levels.rows - expected)
 
 
 def slot_of(local: np.ndarray, slots_a_day: int) -> np.ndarray:
-    """Number the slots from a Monday on. A reading that is a little early keeps its slot."""
-    return np.floor(local * slots_a_day / DAY + 0.1).astype(np.int64)
+    """The slot of each local time, numbered from a Monday on."""
+    return np.floor(local * slots_a_day / DAY + EARLY_IN_SLOT).astype(np.int64)
+
+
+@compiled(_nrt=False)
+def _to_rates(
+    rows: np.ndarray,
+    times: np.ndarray,
+    last: np.ndarray,
+    counters: np.ndarray,
+    step: float,
+    unit: float,
+) -> None:
+    """Overwrite each counter's total by its rate since its `last` reading, or by NaN."""
+    for k in range(len(counters)):
+        column = counters[k]
+        for t in range(len(rows)):
+            total = rows[t, column]
+            rows[t, column] = np.nan
+            if np.isnan(total) or np.isnan(times[t]):
+                continue
+            # A rate over less time is noisier, so extra readings within a step are passed over.
+            tick = np.floor(times[t] / step + _EARLY_IN_STEP)
+            last_tick = np.floor(last[k, _TIME] / step + _EARLY_IN_STEP)
+            if tick == last_tick:
+                continue
+            counted = total - last[k, _TOTAL]
+            waited = times[t] - last[k, _TIME]
+            if counted >= 0 and waited > 0:  # a restart or a wrap hides what was counted
+                # Single precision hides a large total's rounding, so a steady rate is constant.
+                rows[t, column] = np.float32(unit * counted / waited)
+            last[k, _TOTAL] = total
+            last[k, _TIME] = times[t]

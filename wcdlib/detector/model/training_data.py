@@ -12,7 +12,9 @@ from wcdlib.detector.model.timing import Timing
 class TrainingData:
     """All that a model is fitted from. The samples hold levels, as `timing` makes them.
 
+    names, labels: of the columns and of the scenarios, as in `Model`.
     posts: each post-change sample, with the name that messages call it by.
+    changes: what to watch for without a sample.
     several: whether the user's pre-change rows came as several recordings.
     """
 
