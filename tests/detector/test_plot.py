@@ -1,8 +1,7 @@
-"""The picture of a detection, drawn from made-up results whose right picture is known."""
+"""The picture of a detection, drawn from simulated results whose right picture is known."""
 
 import itertools
 import warnings
-from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import font_manager
 
-from wcdlib.detector.findings.plot import STRETCHES, extremes, plot_detection
+from wcdlib.detector.findings.plot import STRETCHES, PlotData, Statistic, draw, extremes
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +20,7 @@ def close_figures():
     plt.close("all")
 
 
-def made_up(length, names, spans=(), scenarios=("statistic",), index=None):
+def simulated(length, names, spans=(), scenarios=("statistic",), index=None):
     """Each span is (start, end or None, the columns that rise by 4 in it)."""
     rng = np.random.default_rng(0)
     rows, normal = rng.normal(size=(length, len(names))), rng.normal(size=(200, len(names)))
@@ -33,13 +32,14 @@ def made_up(length, names, spans=(), scenarios=("statistic",), index=None):
         changes += [(start, name, "up", 4.0, False) for name in columns]
         changes += [(end, name, "down", 0.0, True) for name in columns if end]
     types = {"position": int, "column": str, "kind": str, "after": float, "back": bool}
-    return SimpleNamespace(
+    return PlotData(
         index=pd.RangeIndex(length) if index is None else index,
-        _levels=rows,
-        _column_names=names,
-        _model=SimpleNamespace(normal_levels=normal, counters=np.zeros(len(names), bool)),
-        _paths=lambda: (list(scenarios), paths, np.ones(len(scenarios))),
-        _changes=pd.DataFrame(sorted(changes), columns=list(types)).astype(types),
+        names=names,
+        titles=names,
+        values=rows,
+        changes=pd.DataFrame(sorted(changes), columns=list(types)).astype(types),
+        normal=normal,
+        statistics=[Statistic(name, paths[:, k], 1.0) for k, name in enumerate(scenarios)],
     )
 
 
@@ -70,7 +70,7 @@ WIDE = [f"tag {number}" for number in range(52)]
 
 
 def test_a_few_columns_are_all_shown_and_each_change_is_marked_in_its_own():
-    figure = plot_detection(made_up(300, ["a", "b", "c"], [(50, 80, ["b"]), (200, None, ["a"])]))
+    figure = draw(simulated(300, ["a", "b", "c"], [(50, 80, ["b"]), (200, None, ["a"])]))
     assert panels(figure) == ["a", "b", "c"]
     assert [marked(ax) for ax in figure.axes[:-1]] == [
         ([200], [(200, 299, 4)]),
@@ -80,47 +80,47 @@ def test_a_few_columns_are_all_shown_and_each_change_is_marked_in_its_own():
 
 
 def test_the_normal_rows_stand_beside_the_stream_and_their_range_crosses_it():
-    result = made_up(300, ["a"], [(200, None, ["a"])])
-    (ax,), normal = plot_detection(result, statistic=False).axes, result._model.normal_levels
+    result = simulated(300, ["a"], [(200, None, ["a"])])
+    (ax,), normal = draw(result, statistic=False).axes, result.normal
     (strip,), (band,) = ax.child_axes, ax.patches
     np.testing.assert_array_equal(strip.lines[0].get_ydata(), normal[:, 0])
     assert band.get_bbox().intervaly == pytest.approx([normal.min(), normal.max()])
-    assert strip.get_ylim() == ax.get_ylim() and ax.get_ylim()[1] > result._levels.max()
+    assert strip.get_ylim() == ax.get_ylim() and ax.get_ylim()[1] > result.values.max()
 
 
 def test_a_spike_is_ringed_and_a_blank_ending_stays_in_view():
-    result = made_up(300, ["a"], [(50, None, ["a"]), (200, None, ["a"])])
-    result._changes["kind"], result._levels[200:] = ["spike", "stopped"], np.nan
-    ax = plot_detection(result).axes[0]
-    assert ax.lines[1].get_xydata().tolist() == [[50, result._levels[50, 0]]]
+    result = simulated(300, ["a"], [(50, None, ["a"]), (200, None, ["a"])])
+    result.changes["kind"], result.values[200:] = ["spike", "stopped"], np.nan
+    ax = draw(result).axes[0]
+    assert ax.lines[1].get_xydata().tolist() == [[50, result.values[50, 0]]]
     assert marked(ax) == ([200], []) and ax.get_xlim() == (0, 299)
 
 
 def test_of_many_columns_those_of_a_lasting_change_come_before_those_of_stray_alarms():
     strays = [(10 * k, 10 * k + 3, [WIDE[k]]) for k in range(20)]
-    figure = plot_detection(made_up(900, WIDE, [*strays, (500, None, ["tag 50", "tag 31"])]))
+    figure = draw(simulated(900, WIDE, [*strays, (500, None, ["tag 50", "tag 31"])]))
     assert set(panels(figure)[:2]) == {"tag 50", "tag 31"} and len(panels(figure)) == 6
 
 
 def test_a_close_up_shows_only_its_own_rows_and_changes():
-    result = made_up(9000, WIDE, [(100, 900, ["tag 1"]), (5000, None, ["tag 9"])])
-    figure = plot_detection(result, rows=range(4900, 5100))
+    result = simulated(9000, WIDE, [(100, 900, ["tag 1"]), (5000, None, ["tag 9"])])
+    figure = draw(result, rows=range(4900, 5100))
     assert panels(figure) == ["tag 9"] and marked(figure.axes[0]) == ([5000], [(5000, 5099, 4)])
     heights = figure.axes[0].lines[0].get_ydata()
-    np.testing.assert_array_equal(heights, result._levels[4900:5100, 9])
+    np.testing.assert_array_equal(heights, result.values[4900:5100, 9])
 
 
 @pytest.mark.parametrize("length", [0, 1, 100])
 def test_a_stream_without_changes_shows_its_first_columns(length):
-    figure = plot_detection(made_up(length, WIDE))
+    figure = draw(simulated(length, WIDE))
     assert panels(figure) == WIDE[:3] and figure.get_suptitle() == "3 of 52 columns"
 
 
 @pytest.mark.parametrize("peak", [3, 40, 1e6])
 def test_the_statistic_is_whole_and_the_threshold_stays_clear_of_zero(peak):
-    result = made_up(20_000, ["a"], [(700, 800, ["a"])])
-    result._paths()[1][[123, 777], 0] = -2, peak
-    ax = plot_detection(result).axes[-1]
+    result = simulated(20_000, ["a"], [(700, 800, ["a"])])
+    result.statistics[0].path[[123, 777]] = -2, peak
+    ax = draw(result).axes[-1]
     heights = ax.lines[0].get_ydata()
     assert ax.get_ylim()[0] <= heights.min() == -2 and ax.get_ylim()[1] >= heights.max() == peak
     zero, threshold = ax.transData.transform([(0, 0), (0, 1)])[:, 1]
@@ -128,10 +128,10 @@ def test_the_statistic_is_whole_and_the_threshold_stays_clear_of_zero(peak):
 
 
 def test_scenarios_with_different_thresholds_meet_one_dashed_line():
-    result = made_up(100, ["a"], scenarios=["leak", "blockage"])
-    names, paths, _ = result._paths()
-    result._paths = lambda: (names, paths, np.array([2.0, 8.0]))
-    leak, blockage, level = plot_detection(result).axes[-1].lines
+    result = simulated(100, ["a"], scenarios=["leak", "blockage"])
+    paths = np.column_stack([statistic.path for statistic in result.statistics])
+    result.statistics[:] = Statistic("leak", paths[:, 0], 2), Statistic("blockage", paths[:, 1], 8)
+    leak, blockage, level = draw(result).axes[-1].lines
     np.testing.assert_allclose(np.c_[2 * leak.get_ydata(), 8 * blockage.get_ydata()], paths)
     assert list(level.get_ydata()) == [1, 1]
 
@@ -145,11 +145,12 @@ def test_no_label_touches_another_or_leaves_the_picture(times):
         "zoned": pd.date_range("2024-03-20", periods=30_000, freq="min", tz="Europe/Berlin"),
         "epoch": pd.Index(1.7e9 + np.arange(30_000), name="seconds"),
     }.get(times)
-    result = made_up(30_000, names, spans, scenarios=names[:21], index=index)
-    result._levels[:, ::2] += 1e9
-    result._model.normal_levels[:, ::2] += 1e9
-    result._paths()[1][500] = 1e7
-    figure = plot_detection(result, width=5.6)
+    result = simulated(30_000, names, spans, scenarios=names[:21], index=index)
+    result.values[:, ::2] += 1e9
+    result.normal[:, ::2] += 1e9
+    for statistic in result.statistics:
+        statistic.path[500] = 1e7
+    figure = draw(result, width=5.6)
     boxes = label_boxes(figure)
     assert len(set(panels(figure))) == 6
     assert [(a, b) for (a, x), (b, y) in itertools.combinations(boxes, 2) if x.overlaps(y)] == []
@@ -158,7 +159,7 @@ def test_no_label_touches_another_or_leaves_the_picture(times):
 
 def test_names_are_drawn_as_text_and_never_as_boxes():
     names = ["$x_$", "a\x1b[2J", "温度", "\U0010fffd"]  # no font has the last one
-    figure = plot_detection(made_up(50, names, scenarios=["_$y^$"]))
+    figure = draw(simulated(50, names, scenarios=["_$y^$"]))
     with warnings.catch_warnings(action="error"):  # matplotlib warns of each missing letter
         figure.canvas.draw()
     first, second, east_asian, last = panels(figure)
@@ -171,16 +172,16 @@ def test_a_letter_that_the_default_font_lacks_comes_from_another():
     letter = "\N{MATHEMATICAL SCRIPT CAPITAL A}"  # in the STIX fonts that matplotlib ships
     default = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
     assert ord(letter) not in default.get_charmap()
-    figure = plot_detection(made_up(50, [letter]))
+    figure = draw(simulated(50, [letter]))
     with warnings.catch_warnings(action="error"):
         figure.canvas.draw()
     assert panels(figure) == [letter]
 
 
 def test_the_line_steps_over_single_missing_values_and_breaks_at_a_long_gap():
-    result = made_up(400, ["a"])
-    result._levels[::2] = result._levels[200:300] = np.nan
-    heights = plot_detection(result).axes[0].lines[0].get_ydata()
+    result = simulated(400, ["a"])
+    result.values[::2] = result.values[200:300] = np.nan
+    heights = draw(result).axes[0].lines[0].get_ydata()
     assert np.isnan(heights).sum() == 1 and len(heights) == 151
 
 
@@ -190,7 +191,7 @@ def test_thinning_keeps_every_peak_and_few_points(length, missing):
     values = np.where(rng.random(length) < missing, np.nan, rng.standard_cauchy(length))
     kept = extremes(values)
     assert len(kept) <= 4 * STRETCHES and np.isfinite(values[kept]).all()
-    reach = length // STRETCHES
+    stretch = length // STRETCHES
     for position in rng.choice(np.flatnonzero(np.isfinite(values)), min(20, len(kept))):
-        near = values[kept[abs(kept - position) <= reach]]
+        near = values[kept[abs(kept - position) <= stretch]]
         assert near.min() <= values[position] <= near.max()

@@ -30,14 +30,21 @@ def search(
         own_data.refuse_choices(change=change, **choices)
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
         data = read_recordings(stream=stream, fitted=own_data.fitted_columns(saved), **options)
-        fitted = saved or RobustCusum(**choices, learn=learn).fit(
-            data.pre, data.post, change=change
-        )
-        result = fitted.detect(data.stream)
-    doubts = own_data.all_doubts(data, fitted, result, cautions)
-    continues = options.get("pre_rows") is not None
-    name = "standard input" if stream == "-" else Path(stream).name
-    return Report(name, fitted, result, data.notes, doubts, data, continues, flags)
+        if saved:
+            fitted = saved
+        else:
+            fitted = RobustCusum(**choices, learn=learn).fit(data.pre, data.post, change=change)
+        detection = fitted.detect(data.stream)
+    return Report(
+        name="standard input" if stream == "-" else Path(stream).name,
+        detector=fitted,
+        detection=detection,
+        notes=data.notes,
+        doubts=own_data.all_doubts(data, fitted, detection, cautions),
+        data=data,
+        continues=options.get("pre_rows") is not None,
+        flags=flags,
+    )
 
 
 def write_results(report: Report, folder: str | Path, inputs: Iterable[Any] = ()) -> None:
@@ -48,7 +55,7 @@ def write_results(report: Report, folder: str | Path, inputs: Iterable[Any] = ()
     summary = {
         "verdict": report.verdict,
         "headline": report.headline(),
-        "rows": len(report.detection.index),
+        "rows": report.rows,
         "alarms": len(alarms),
         "first_alarm": int(alarms["position"].iloc[0]) if len(alarms) else float("nan"),
         "episodes": len(episodes),

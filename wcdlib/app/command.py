@@ -13,32 +13,45 @@ from wcdlib.notebook.shipped import copy_tutorial
 from wcdlib.support.messages import spelled
 from wcdlib.support.text import printable
 
+# Exit statuses.
+BAD_INPUT = 1
+BAD_ARGUMENTS = 2
+INTERRUPTED = 130  # As a shell reports Ctrl-C.
+
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column's name may have letters that this terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        arguments = sys.argv[1:]
     # A scheduler's stop request gets the same tidying up as Ctrl-C.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _act(parse((sys.argv[1:] if arguments is None else arguments) or ["--help"]))
+        _act(parse(arguments or ["--help"]))
         sys.stdout.flush()
-    except BrokenPipeError:  # as after `| head`; Python would complain again as it exits
+    except BrokenPipeError:  # As after `| head`. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception as error:
-        expected = isinstance(error, ValueError | OSError)
-        text = spelled(error, flags=True) if expected else repr(error)
-        if isinstance(error, OSError) and error.filename:
-            text = f"{error.filename}: {error.strerror}."
-        print(f"wcdlib: error: {printable(' '.join(text.splitlines()))}", file=sys.stderr)
-        return 2 if isinstance(error, UsageError) else 1
+        print(f"wcdlib: error: {_in_one_line(error)}", file=sys.stderr)
+        return BAD_ARGUMENTS if isinstance(error, UsageError) else BAD_INPUT
     except KeyboardInterrupt:
         print("wcdlib: interrupted. No file is half written.", file=sys.stderr)
-        return 130
+        return INTERRUPTED
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        signal.signal(signal.SIGTERM, previous_handler)
     return 0
+
+
+def _in_one_line(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        text = f"{error.filename}: {error.strerror}."
+    elif isinstance(error, ValueError | OSError):  # These are written for the user.
+        text = spelled(error, flags=True)
+    else:
+        text = repr(error)
+    return printable(" ".join(text.splitlines()))
 
 
 def _act(given: dict[str, Any]) -> None:
@@ -51,14 +64,16 @@ def _act(given: dict[str, Any]) -> None:
         gc.freeze()
         gc.enable()
         detect(**given)
-    elif command == "notebooks":
-        copy_tutorial(Path(given["folder"]).expanduser())
+        return
+
+    folder = Path(given["folder"]).expanduser()
+    if command == "notebooks":
+        copy_tutorial(folder)
     elif "parameters" in given:
         from wcdlib.sweep.single import run_with_parameters
 
-        folder = Path(given["folder"]).expanduser()
         run_with_parameters(folder, given["numbers"], dict(given["parameters"]))
     else:
         from wcdlib.notebook.regenerate import regenerate_folder
 
-        regenerate_folder(Path(given["folder"]).expanduser(), given["numbers"])
+        regenerate_folder(folder, given["numbers"])

@@ -43,13 +43,28 @@ def detect(stream: str, output: str, **flags: Any) -> None:
 def settings_from(no_learn: bool = False, **settings: Any) -> dict[str, Any]:
     """The arguments of `analysis.search` for the flags that were given."""
     for name in settings.keys() & {"missing", "change"}:
-        settings[name] = [word.strip() for words in settings[name] for word in words.split(",")]
-    details = {"size": settings.pop("size")} if "size" in settings else {}
-    if "change_columns" in settings:
-        details["columns"] = [name.strip() for name in settings.pop("change_columns").split(",")]
-    if details:
-        words = settings.get("change", [])
-        settings["change"] = [{"direction": word} | details for word in words] or details
+        # These may be repeated, and each use may hold several words.
+        settings[name] = _split(",".join(settings[name]))
+    _move_details_into_change(settings)
     for name in settings.keys() & TYPES:
         settings[name] = parameters.convert(flag(name), settings[name], TYPES[name])
     return settings | {"learn": not no_learn}
+
+
+def _move_details_into_change(settings: dict[str, Any]) -> None:
+    """`fit` takes the size and the columns of a change inside its argument `change`."""
+    details = {}
+    if "size" in settings:
+        details["size"] = settings.pop("size")
+    if "change_columns" in settings:
+        details["columns"] = _split(settings.pop("change_columns"))
+    if not details:
+        return
+    if "change" in settings:
+        settings["change"] = [{"direction": word} | details for word in settings["change"]]
+    else:
+        settings["change"] = details
+
+
+def _split(words: str) -> list[str]:
+    return [word.strip() for word in words.split(",")]

@@ -9,27 +9,39 @@ import pandas as pd
 
 from wcdlib.detector.estimator import RobustCusum
 from wcdlib.detector.findings.detection import Detection
+from wcdlib.detector.findings.evidence import FEW_ROWS
 from wcdlib.support.messages import spelled
 from wcdlib.tables import Recordings, write_csv
+
+# For `doubts`, which compares the rows before the first alarm with the pre-change range.
+_FEWEST_QUIET_ROWS = 20
+_MOST_SHARE_OUTSIDE = 0.2
 
 
 def write_example(folder: Path, seed: int) -> tuple[str, str, str]:
     """A simulated pump whose bearing wears from row 400 of the stream: pre, post and stream."""
     rng = np.random.default_rng(seed)
 
-    def rows(n: int, worn: bool) -> pd.DataFrame:
+    def readings(rows: int, worn: bool) -> pd.DataFrame:
+        if worn:
+            temperature = rng.normal(61.5, 1.5, rows)
+            vibration = rng.normal(0.21, 0.035, rows)
+        else:
+            temperature = rng.normal(60, 1.5, rows)
+            vibration = rng.normal(0.2, 0.02, rows)
+        pressure = rng.normal(3000, 40, rows)
         return pd.DataFrame(
             {
-                "temperature": rng.normal(61.5 if worn else 60, 1.5, n).round(2),
-                "vibration": rng.normal(0.21 if worn else 0.2, 0.035 if worn else 0.02, n).round(4),
-                "pressure": rng.normal(3000, 40, n).round(1),
+                "temperature": temperature.round(2),
+                "vibration": vibration.round(4),
+                "pressure": pressure.round(1),
             }
         )
 
     files = {
-        "before": rows(300, False),
-        "after": rows(300, True),
-        "live": pd.concat([rows(400, False), rows(50, True)], ignore_index=True),
+        "before": readings(300, worn=False),
+        "after": readings(300, worn=True),
+        "live": pd.concat([readings(400, worn=False), readings(50, worn=True)], ignore_index=True),
     }
     folder.mkdir(parents=True, exist_ok=True)
     for day, (name, frame) in enumerate(files.items(), start=1):
@@ -77,14 +89,23 @@ def all_doubts(
 
     Those that undermine the promise are left out, since a report words them itself.
     """
-    model, found = detector._model, list(data.doubts)
-    # The detector repeats the reader's checks, and cannot name the files.
-    covered = {getattr(doubt, "topic", "") for doubt in found} - {""}
     raised = [spelled(caution.message) for caution in cautions if caution.category is UserWarning]
-    for text in [*raised, *model.cautions]:
-        if text not in [*found, *model.warnings] and getattr(text, "topic", "") not in covered:
-            found.append(text)
+    # A saved detector raises none of its cautions again.
+    from_detector = [*raised, *detector._model.cautions]
+    # The detector repeats the reader's checks, and cannot name the files.
+    readers_topics = {topic_of(doubt) for doubt in data.doubts} - {""}
+
+    found = list(data.doubts)
+    for doubt in from_detector:
+        is_said_elsewhere = doubt in found or doubt in result.evidence.warnings
+        if not is_said_elsewhere and topic_of(doubt) not in readers_topics:
+            found.append(doubt)
     return [spelled(doubt, positions=data.stream_positions) for doubt in found]
+
+
+def topic_of(doubt: str) -> str:
+    """What a `Message` says that it is about. Plain text has no topic."""
+    return getattr(doubt, "topic", "")
 
 
 def doubts(
@@ -92,21 +113,30 @@ def doubts(
 ) -> list[str]:
     """The first release's checks, for copies of its notebook. `replay` is the run on `pre`."""
     found = []
-    if len(replay.alarms) > 1 + 3 * len(pre) / arl:
+    false_alarms_due = len(pre) / arl
+    if len(replay.alarms) > 1 + 3 * false_alarms_due:
         found.append(
             f"The pre-change recording itself raises {len(replay.alarms):,} alarms in "
             f"{len(pre):,} rows. It may hold a change, or its rows may not be independent."
         )
-    quiet = stream.iloc[: result.starts[0]] if len(result.alarms) else stream
-    if len(result.alarms) and len(quiet) < 10:
-        found.append(
-            "The first climb begins as the stream does. Either it starts after the change, or its "
-            "units or calibration differ from the training files'."
-        )
-    outside = ((quiet < pre.min()) | (quiet > pre.max())).mean()
-    for column in outside.index[outside > 0.2 + 6 / len(pre)] if len(quiet) >= 20 else []:
-        found.append(
-            f"Before any alarm, {outside[column]:.0%} of {column!r} lies outside its pre-change "
-            "range. This may be a kind of change that the detector was not trained on."
-        )
+
+    quiet = stream
+    if len(result.alarms):
+        quiet = stream.iloc[: result.starts[0]]
+        if len(quiet) < FEW_ROWS:
+            found.append(
+                "The statistic rises from the stream's first rows. Either the stream starts after "
+                "the change, or its units or calibration differ from the training files'."
+            )
+
+    if len(quiet) >= _FEWEST_QUIET_ROWS:
+        share_outside = ((quiet < pre.min()) | (quiet > pre.max())).mean()
+        # A normal row lies outside the range of n others with a chance of about 2 / n.
+        by_chance = 2 / len(pre)
+        too_many = share_outside[share_outside > _MOST_SHARE_OUTSIDE + 3 * by_chance]
+        for column, share in too_many.items():
+            found.append(
+                f"Before any alarm, {share:.0%} of {column!r} lies outside its pre-change range. "
+                "This may be a kind of change that the detector was not trained on."
+            )
     return found
