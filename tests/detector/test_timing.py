@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from wcdlib import RobustCusum
 from wcdlib.case_studies.processes import remembering
+from wcdlib.detector.inputs.clock import read_clock, read_time
 from wcdlib.detector.model.timing import Timing
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
@@ -167,16 +168,13 @@ def test_times_may_be_backed_by_arrow(index):
         assert first["time"] in index[600:605]
 
 
-def test_a_copy_made_just_before_a_gap_sees_it_and_no_other():
+@pytest.mark.parametrize("first", [400, 500], ids=["after a gap", "after none"])
+def test_a_copy_made_just_before_a_jump_does_not_take_it_for_a_gap(first):
     walk = walk_with_a_jump_in_the_gap(MINUTES)
     detector = RobustCusum().fit(walk.iloc[:400], change="shift")
-    live = []
-    for t, (time, x) in enumerate(walk.iloc[400:].items()):
-        if t in (50, 200):
-            detector = pickle.loads(pickle.dumps(detector))
-        if detector.update(x, time):
-            live.append(t)
-    assert live == detector.detect(walk.iloc[400:]).alarms.tolist() and live[0] >= 200
+    assert not any(detector.update(x, time) for time, x in walk.iloc[first:600].items())
+    copy = pickle.loads(pickle.dumps(detector))
+    assert any(copy.update(x, time) for time, x in walk.iloc[600:605].items())
 
 
 def test_a_stream_that_is_read_more_slowly_is_not_all_gaps():
@@ -184,7 +182,7 @@ def test_a_stream_that_is_read_more_slowly_is_not_all_gaps():
     detector = RobustCusum().fit(walk.iloc[:400], change="shift")
     hourly = walk.iloc[500:].set_axis(pd.date_range("2024-02-01", periods=150, freq="h"))
     live = [t for t, (time, x) in enumerate(hourly.items()) if detector.update(x, time)]
-    assert 100 <= live[0] < 105
+    assert live == detector.detect(hourly).alarms.tolist() and 100 <= live[0] < 105
 
 
 def test_a_reading_that_is_a_little_early_counts_as_on_time():
@@ -196,3 +194,12 @@ def test_a_reading_that_is_a_little_early_counts_as_on_time():
     totals = np.array([[0], [3_590], [3_900], [10_810.0]])
     rates = timing.levels(totals, clock, timing.no_readings())[:, 0]
     np.testing.assert_array_equal(rates, [np.nan, 1, np.nan, 2])  # the third is an extra reading
+
+
+@given(st.datetimes(), st.sampled_from([None, "UTC", "Europe/Berlin", "America/St_Johns"]))
+def test_one_time_is_read_to_the_same_bits_as_an_index(moment, zone):
+    index = pd.DatetimeIndex([moment.replace(year=1972 + moment.year % 16 * 4)], tz="UTC")
+    index = index.tz_convert(zone)
+    expected = tuple(read_clock(index, 1)[0])
+    assert read_time(index[0]) == read_time(index[0].to_pydatetime()) == expected
+    assert expected[0] == pytest.approx(index[0].timestamp() - 978_307_200, abs=1e-5)

@@ -23,6 +23,7 @@ LOCAL = 1
 DAY = 86_400  # in seconds
 
 _MONDAY = 978_307_200  # 1 January 2001, in seconds since 1970
+_MONDAY_ORDINAL = datetime.date(2001, 1, 1).toordinal()
 _SECOND = pd.Timedelta(seconds=1)
 _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _NANOSECONDS = _TICKS_A_SECOND["ns"]
@@ -80,6 +81,8 @@ def read_time(time: Any) -> tuple[float, float]:
         return time, nan
     if kind is pd.Timestamp:
         return _read_timestamp(time)
+    if kind is datetime.datetime:
+        return _read_datetime(time)
     try:
         # Durations come before numbers, since NumPy counts its own among the integers.
         if isinstance(time, (datetime.timedelta, np.timedelta64)):
@@ -110,4 +113,18 @@ def _read_timestamp(stamp: pd.Timestamp) -> tuple[float, float]:
     passed = seconds + fraction
     if stamp.tzinfo is None:
         return passed, passed
-    return passed, (seconds + stamp.utcoffset().total_seconds()) + fraction
+    return passed, _local_seconds(stamp) + fraction
+
+
+def _read_datetime(time: datetime.datetime) -> tuple[float, float]:
+    local = _local_seconds(time)
+    offset = time.utcoffset()
+    universal = local - offset.total_seconds() if offset else local
+    fraction = time.microsecond / 10**6
+    return universal + fraction, local + fraction
+
+
+def _local_seconds(time: datetime.datetime) -> int:
+    """Whole seconds since the Monday, by the wall clock."""
+    days = datetime.date.toordinal(time) - _MONDAY_ORDINAL  # a Timestamp's own method is slower
+    return days * DAY + time.hour * 3_600 + time.minute * 60 + time.second
