@@ -47,19 +47,18 @@ def run_length_range(score: Score, sample: Any, radius: float, threshold: float)
     not be NaN anywhere on the line. The ball holds every distribution within a Wasserstein
     distance `radius` of `sample`, of shape (n,). Around the pre-change sample, `least` is the worst
     ARL. Around the post-change one, `greatest` is the worst delay, and is inf if the alarm can be
-    held off for ever.
+    held off for ever, or for over 1e300 readings.
 
     The adversary may adapt: it picks each reading's distribution in view of the past. The paper's
     keeps to one distribution, so its range lies within this one.
 
     The answer is numerical, and no bound: readings are held to a grid and the statistic to a
-    lattice. On the paper's settings, with samples of 50 and a threshold of 4, the least run length
-    was within 1.5% of that on a lattice 3 to 12 times finer. The error is a share of the logarithm,
-    so it grows with the run length: up to 4% of `average_run_length` at radius 0, and 16% of the
-    greatest ARL. It is larger beside a threshold where the run length jumps. Under a threshold of
-    hundreds of typical scores the lattice adds variance, and a run that must climb against the
-    drift comes out too short, by orders of magnitude if it is astronomical. The grid can miss a
-    spike in the score that is narrower than a thousandth of the sample's range.
+    lattice. We compared it with a lattice 3 to 12 times finer, for five scores on the paper's
+    settings. Least run lengths of 5,000 typically differed by under 1%, and at most by 14%. Worst
+    delays of up to 20,000 differed by at most 2%. At radius 0 it was within 4% of
+    `average_run_length`. Under a threshold of hundreds of typical scores the lattice adds variance,
+    so a run that the drift does not carry to the alarm comes out too short, even by orders of
+    magnitude. The grid can miss a spike narrower than a thousandth of the sample's range.
 
     >>> least, greatest = run_length_range(lambda x: x >= 1, [0.0, 2.0], radius=0.25, threshold=3)
     >>> round(least, 2), round(greatest, 2)

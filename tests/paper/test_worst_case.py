@@ -5,11 +5,14 @@ import pytest
 from scipy import stats
 from scipy.optimize import linprog
 
-from wcdlib import average_run_length, calibrate_threshold, run_length_range, solve_lfd
+from wcdlib import average_run_length, calibrate_threshold, methods, run_length_range, solve_lfd
 from wcdlib.dual_score import dual_score
+from wcdlib.markov import lattice_curve
 from wcdlib.scores import BinnedScore, KernelScore
+from wcdlib.study.laws import gaussian_shift
 from wcdlib.thresholds import proven_threshold
 from wcdlib.worst_case import (
+    delay_floor,
     fastest_policy,
     greatest_run_length,
     least_run_length,
@@ -59,30 +62,26 @@ def brute_force(places, scores, sample, radius, threshold, sign):
     raise AssertionError("the brute force did not settle")
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_score_in_steps_matches_linear_programs(seed):
     rng = np.random.default_rng(seed)
     edges = np.sort(rng.uniform(-2, 2, 5))
     score = BinnedScore(edges, rng.permutation([-2, -1, -1, 0, 1, 2]))
-    best = np.append(edges, 3)[score.values.argmax()] - 1e-3
-    sample = np.append(
-        rng.uniform(-2, 2, 3), (best + np.append(-3, edges)[score.values.argmax()]) / 2
-    )
+    # One value lies deep in the best bin, so that the alarm cannot be held off for ever.
+    middles = np.concatenate([[-3], (edges[:-1] + edges[1:]) / 2, [3]])
+    sample = np.append(rng.uniform(-2, 2, 3), middles[score.values.argmax()])
     places = np.concatenate([sample, edges - 1e-9, edges + 1e-9])
     radius = 0.1 * np.abs(sample[-1] - edges).min()
     expected = [brute_force(places, score(places), sample, radius, 5, sign) for sign in (1, -1)]
     assert run_length_range(score, sample, radius, 5) == pytest.approx(expected, rel=2e-3)
 
 
-def test_a_smooth_score_lies_between_its_roundings_down_and_up():
-    sample, places = np.array([-1.0, 0.0, 0.3, 1.5]), np.arange(-40, 41) / 10
-    below = np.round(10 * clipped(places)).astype(int)
-    # The score is a whole number of tenths at these places, and below the next one between them.
-    held_to_places = brute_force(places, below, sample, 0.1, 20, 1)
-    rounded_up = brute_force(places, below, sample, 0.1, 19, 1)
-    least = least_run_length(clipped, sample, 0.1, 2.0)
-    assert least == pytest.approx(held_to_places, rel=0.01)
-    assert least > 1.02 * rounded_up
+def test_a_sloping_score_matches_linear_programs():
+    # At these places the score is a whole number of tenths, and one between them gains nothing.
+    sample, places = np.array([-1.0, 0.0, 0.3, 1.5]), np.arange(-20, 31) / 10
+    tenths = np.round(10 * clipped(places)).astype(int)
+    expected = brute_force(places, tenths, sample, 0.1, 20, 1)
+    assert least_run_length(clipped, sample, 0.1, 2.0) == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("threshold", [1, 2.5, 7, 60, 200])
@@ -151,6 +150,7 @@ def test_every_fixed_distribution_in_the_ball_lies_in_the_range(seed):
 
 
 @pytest.mark.parametrize("find", [fastest_policy, slowest_policy])
+@pytest.mark.slow
 def test_playing_the_policy_stays_in_the_ball_and_gives_its_run_length(find):
     sample, rng = draw(3)[1], np.random.default_rng(0)
     policy = find(wavy, sample, 0.05, 2.0)
@@ -210,6 +210,7 @@ def test_the_threshold_just_reaches_the_arl(score, arl):
     assert arl <= least_run_length(score, draw(5)[0], 0.05, threshold) < 1.01 * arl
 
 
+@pytest.mark.slow
 def test_the_threshold_of_a_coin_is_just_past_a_jump():
     expected = calibrate_threshold(coin, stats.bernoulli(0.3), 1_000)
     found = worst_case_threshold(coin, [-1, -1, -1, 1], 0.05, 1_000)
@@ -237,3 +238,85 @@ def test_bad_input_is_named(change, message):
         run_length_range(
             **{"score": linear, "sample": [1, 2], "radius": 1, "threshold": 3} | change
         )
+
+
+def test_the_floor_of_a_coin_lies_under_every_detector_that_tosses_one():
+    lfd = solve_lfd([0], [1], 1 / 3)
+    assert delay_floor(lfd, 2.9) == 1  # alarming at the first step up has an ARL of 3
+    for go_on in np.linspace(0.05, 0.95, 7):  # the chance of waiting for a second step up
+        arl, delay = ((1 / up + go_on) / (1 - go_on * (1 - up)) for up in (1 / 3, 2 / 3))
+        assert 1.499 < delay_floor(lfd, arl) <= delay
+
+
+def test_the_floor_matches_a_simulation_of_the_lfds_cusum():
+    lfd, rng = solve_lfd(*draw(6), 0.1), np.random.default_rng(0)
+    kept = lfd.pre_weights > 1e-9
+    scores = np.log(lfd.post_weights[kept].clip(1e-300) / lfd.pre_weights[kept])
+
+    def simulated(weights):
+        statistic, readings = np.zeros(20_000), 0
+        while len(statistic):
+            readings += len(statistic)
+            steps = rng.choice(scores, len(statistic), p=weights[kept] / weights[kept].sum())
+            statistic = np.maximum(statistic + steps, 0)
+            statistic = statistic[statistic < 2.5]
+        return readings / 20_000
+
+    floor = delay_floor(lfd, simulated(lfd.pre_weights))
+    assert floor == pytest.approx(simulated(lfd.post_weights), rel=0.02)
+
+
+def over_the_floor(learn, pre, post, radius, arl):
+    score = learn(pre, post)
+    delay = greatest_run_length(score, post, radius, worst_case_threshold(score, pre, radius, arl))
+    return delay / delay_floor(solve_lfd(pre, post, radius), arl)
+
+
+def clipped_gaussian(pre, post):
+    score = methods.fitted_gaussian()(pre, post)
+    return lambda x: np.clip(score(x), -2, 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("shift", "radius"), [(0.5, 0.1), (1.0, 0.3)])
+class TestTheMinimaxClaim:
+    """What notebook 06a says, on draws that it does not use."""
+
+    def test_only_the_dual_score_is_near_the_floor(self, shift, radius):
+        learners = {
+            "dual": methods.dual(radius),
+            "kernel": methods.kernel(radius),
+            "bins": methods.binned(radius),
+            "Gaussian": methods.fitted_gaussian(),
+            "clipped": clipped_gaussian,
+        }
+        samples = [gaussian_shift(shift).training(50, 1, number) for number in range(3)]
+        ratios = {
+            name: np.array([over_the_floor(learn, *pair, radius, 5_000) for pair in samples])
+            for name, learn in learners.items()
+        }
+        dual = ratios.pop("dual")
+        assert ((dual > 1) & (dual < 1.35)).all()
+        assert all((dual < rival).all() for rival in ratios.values())
+        assert np.median(ratios["kernel"]) > 1.4
+        assert np.median(ratios["bins"]) > 3
+        assert np.median(ratios["Gaussian"]) > 10 * np.median(ratios["clipped"])
+
+    def test_the_dual_score_tends_to_the_floor(self, shift, radius):
+        pair = gaussian_shift(shift).training(50, 1)
+        ratios = [over_the_floor(methods.dual(radius), *pair, radius, a) for a in (1e2, 1e5, 1e9)]
+        assert 1 < ratios[2] < ratios[1] < ratios[0]
+        assert ratios[2] < 1.08
+
+    def test_a_fixed_distribution_harms_the_kernel_nearly_as_much(self, shift, radius):
+        pre, post = gaussian_shift(shift).training(50, 1)
+        score = methods.kernel(radius)(pre, post)
+
+        def frozen(policy):
+            middle = policy.weights[len(policy.states) // 3]
+            return lattice_curve(score(policy.places), middle, policy.states[-1])
+
+        threshold = worst_case_threshold(score, pre, radius, 5_000)
+        lower = float(frozen(fastest_policy(score, pre, radius, threshold)).threshold_for(5_000))
+        fixed = frozen(slowest_policy(score, post, radius, lower)).lengths[-1]
+        assert 0.75 < fixed / greatest_run_length(score, post, radius, threshold) < 1

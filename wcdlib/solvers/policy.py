@@ -34,6 +34,8 @@ MAX_SOURCES = 500
 TAIL = np.concatenate([np.geomspace(1e-3, 10, 400), np.geomspace(11, 1e12, 150)])
 # The distance to a place is found to this share of itself.
 PLACE_TOLERANCE = 1e-4
+# A reply may miss this share of what moving mass can gain.
+GAIN_TOLERANCE = 1e-4
 # The iteration ends when no state's progress changes by more than this share. As in Newton's
 # method, the error that is left is about its square.
 SETTLED = 1e-2
@@ -134,8 +136,7 @@ def _records(
     is_source = np.isin(grid, sources)
     start = is_source.argmax()
     grid, gains, is_source = grid[start:], sign * scores[start:], is_source[start:]
-    stretches = np.split(gains, np.flatnonzero(is_source)[1:])
-    best = np.concatenate([np.maximum.accumulate(stretch) for stretch in stretches])
+    best = _running_maximum(gains, is_source)
     is_record = gains[1:] > best[:-1]
     peaks = grid[1:][is_record & ~np.append(is_record[1:], False)]
 
@@ -161,6 +162,16 @@ def _records(
         far_level = np.concatenate([level, far_level[wide]])
         source = np.tile(source[wide], 2)
     return np.concatenate([*found, far[far_level > near_level]])
+
+
+@compiled
+def _running_maximum(values: np.ndarray, restarts: np.ndarray) -> np.ndarray:
+    """The largest of the values since the last restart."""
+    best = values.copy()
+    for k in range(1, len(best)):
+        if not restarts[k]:
+            best[k] = max(best[k], best[k - 1])
+    return best
 
 
 def _states(scores: np.ndarray, own_scores: np.ndarray, steps: int, most_sums: int) -> np.ndarray:
@@ -306,7 +317,7 @@ def _best_distribution(
     low, high = 0.0, np.inf
     for turn in range(MAX_PRICES):
         # Two prices beside the last policy's usually bracket this one's.
-        hint = guess * (1.05 if turn == 1 else 0.95)
+        hint = guess * (1.02 if turn == 1 else 0.98)
         hinted = 1 <= turn <= 2 and low < hint < high
         if hinted:
             price = hint
@@ -316,7 +327,8 @@ def _best_distribution(
             cost += mass[source] * abs(places[plan[i]] - places[source])
             gained += mass[source] * (gain[plan[i]] - gain[source])
         better_by = gained - gain_within - price * (cost - cost_within)
-        if turn > 0 and not hinted and better_by <= 1e-7 * (gain_within + price * radius):
+        good_enough = better_by <= GAIN_TOLERANCE * (gain_within + price * radius)
+        if turn > 0 and not hinted and good_enough:
             break
         if cost > radius:
             over, plan = plan, over
