@@ -269,10 +269,10 @@ def test_no_measurements(save):
 
 
 @pytest.mark.parametrize(
-    "given", ["stream", "post stream", "pre post", "pre stream labelled", "post stream labelled"]
+    "given", ["post", "pre post", "pre stream labelled", "post stream labelled"]
 )
 def test_wrong_combination_of_files(save, given):
-    with pytest.raises(ValueError, match="exactly one of pre, pre_rows, labelled and fitted"):
+    with pytest.raises(ValueError, match="at most one of pre, pre_rows, labelled and fitted"):
         read_recordings(**dict.fromkeys(given.split(), save("all")))
 
 

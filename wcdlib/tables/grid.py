@@ -21,6 +21,7 @@ from wcdlib.tables.cells import (
     text_cells,
 )
 from wcdlib.tables.header import Layout, find_layout
+from wcdlib.tables.names import UNIT
 from wcdlib.tables.table import Table
 
 # The first cell of a row of totals, as `name_key` spells it.
@@ -60,10 +61,24 @@ def collect(table: Table, rows: Iterator[Row]) -> dict[str, str]:
         # A separator at the end of each line makes a column with no name and no cells.
         if title or text.strip(CELL_BREAK):
             name = " ".join(title.split()) or f"column {position + 1}"
-            columns[_unused_name(name, taken=columns)] = text
+            name = _unused_name(name, taken=columns)
+            columns[name] = text
+            if unit := _stated_unit(table, above_data, layout, position):
+                table.stated_units[name] = unit
     if len(columns) == 1:
         return {name: _restore_gaps(table, text, layout.start) for name, text in columns.items()}
     return columns
+
+
+def _stated_unit(
+    table: Table, above_data: dict[int, list[str]], layout: Layout, position: int
+) -> str:
+    """The unit that the first row below the header gives for a column, or "" for none."""
+    below_header = [cells for number, cells in above_data.items() if number > (table.header or 0)]
+    if not table.header or not below_header or len(below_header[0]) != len(layout.titles):
+        return ""
+    cell = below_header[0][position].strip("()[] ")
+    return cell if UNIT.fullmatch(cell) and cell.lower() not in table.missing_words else ""
 
 
 def _take_head(rows: Iterator[Row], wanted: int) -> list[Row]:

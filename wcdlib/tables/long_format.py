@@ -12,6 +12,7 @@ from wcdlib.support.dtypes import is_datetime, is_numeric, is_temporal
 from wcdlib.support.messages import Message
 from wcdlib.support.text import advised
 from wcdlib.tables import names
+from wcdlib.tables.captions import series_title
 from wcdlib.tables.containers import check_size
 from wcdlib.tables.table import Role, Table
 
@@ -209,10 +210,11 @@ def widen(table: Table, keys: list[str]) -> None:
     check_size(table.path, cells=len(first_rows) * len(series_names) * len(measured))
     table.keep(first_rows)
 
-    # A label that differs within a time does not describe the whole row.
-    labels = long[table.having(Role.LABEL)].loc[places.index]
-    most_in_one_row = labels.groupby(wide_rows).nunique().max()
-    mixed_labels = most_in_one_row.index[most_in_one_row > 1]
+    # A cell that differs within a time does not describe the whole row.
+    descriptions = long[[name for name in table.having(*_KEY_ROLES) if name not in keys]]
+    most_in_one_row = descriptions.loc[places.index].groupby(wide_rows).nunique().max()
+    table.mixed = list(most_in_one_row.index[most_in_one_row > 1])
+    mixed_labels = [name for name in table.mixed if table.roles[name] is Role.LABEL]
     columns = dict(table.frame.drop(columns=[*measured, *keys, *mixed_labels]).items())
 
     for name in measured:
@@ -224,6 +226,8 @@ def widen(table: Table, keys: list[str]) -> None:
             if title in columns:  # A series may be named like a column, such as `time`.
                 title = f"{title} {name}"
             columns[title] = column
+            table.titles[title] = series_title(table, keys, series_name, measured=name)
+            table.sources[title] = name
     table.frame = pd.DataFrame(columns)
 
 

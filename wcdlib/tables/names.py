@@ -71,17 +71,31 @@ SERIES = _any_of(
     r"|host|instance|field|topic|entity)(?: ?(?:id|name|code|no))?",
     r"name",
 )
+METRIC = _any_of(r"field|metric|variable|parameter|quantity", then="(?: name)?")
+# In long format, a name for the readings that does not say what they measure.
+VALUE = _any_of(r"values?|val|v|y|reading|measurement|result|data")
+# What a reader would look a row up by, besides its time.
+ROW_LABEL = _any_of(
+    r"(?:git )?(?:commit|sha|hash|rev|revision)",
+    r"version|release|build|deploy|deployment|batch|lot|run",
+    then=r"(?: ?(?:id|sha|hash|number|no))?",
+)
 REMARK = re.compile(r"(?:comment|note|remark|description|annotation|marker)s?")
 UNNAMED = re.compile(r"(?:column|unnamed:) \d+")  # Our name for such a column, and that of pandas.
 
-# What stands in a row below the names. Unlike the others, this matches a cell as it is written.
-SUBHEADING = _any_of(
-    r"[(\[].*[)\]]",  # anything in brackets
+# What stands in a row below the names. Unlike the others, these match a cell as it is written.
+UNIT = _any_of(
     r"[^\s#]{0,6}[°%µμ/²³℃]\S{0,8}",  # a short word with a unit's symbol, such as m/s
     r"[kmunchdg]?(?:s|m|g|l|v|a|w|wh|hz|pa|bar|n)",  # an SI unit and its prefix
-    r"units?|deg\w*(?: [cf])?|[cfkh]|sec|min|rpm|ppm|psi|db|rad|pcs|utc|ft|yr|mo|dy|hr",
+    r"deg\w*(?: [cf])?|[cfkh]|sec|min|rpm|ppm|psi|db|rad|pcs|ft|yr|mo|dy|hr",
     r"(?:second|met(?:er|re)|volt|lit(?:er|re)|kelvin)s?|celsius|percent",
     r"[kmgt]i?b",  # bytes
+    flags=re.IGNORECASE,
+)
+SUBHEADING = _any_of(
+    UNIT.pattern,
+    r"[(\[].*[)\]]",  # anything in brackets
+    r"units?|utc",
     r"[ymdhs: ./-]{5,}",  # a date's pattern, such as dd.mm.yy
     r"avg|smp|max|tot|std",  # the statistic that a Campbell logger took
     r"(?:float|int)\d*|double|string",  # a type

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wcdlib.doubts.finding import STREAM, find_doubts
 from wcdlib.support.text import counted, find_name, listed, refusal
-from wcdlib.tables import matching
+from wcdlib.tables import captions, matching
 from wcdlib.tables.arranging import arrange
 from wcdlib.tables.containers import locate
 from wcdlib.tables.labels import find_label_column, mark_unnamed_labels
@@ -31,7 +31,7 @@ class Recordings:
     Attributes
     ----------
     pre
-        A frame, a list of frames for several files, or None for a detector that is fitted.
+        A frame, a list of frames for several files, or None if none was given.
     post
         A frame for one scenario, a mapping from names to frames for several, or None.
     stream
@@ -42,7 +42,16 @@ class Recordings:
         Sentences on how the files were read, and on what in them may mislead a detector.
     set_aside
         Why each column of the stream that might show a change was left out, by its name. Times,
-        row numbers, what never varies and what `columns` excluded are not listed.
+        row numbers, text that identifies each row, what never varies and what `columns` excluded
+        are not listed.
+    titles
+        What a sentence calls a column that came from long format, such as "cpu of web-07".
+    units
+        The unit of each column for which the cells, or a row below the header, give one.
+    row_labels
+        A column such as `commit`, as text, with a label for each row of `stream`. It may be None.
+    pre_names
+        What a sentence calls each frame of `pre`, such as its file's name.
     """
 
     pre: pd.DataFrame | list[pd.DataFrame] | None
@@ -53,6 +62,10 @@ class Recordings:
     stream_rows: np.ndarray | None = None
     stream_positions: np.ndarray | None = None
     set_aside: dict[str, str] = field(default_factory=dict)
+    titles: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    row_labels: pd.Series | None = None
+    pre_names: list[str] = field(default_factory=list)
 
 
 def read_recordings(
@@ -71,6 +84,8 @@ def read_recordings(
     **read_options: Any,
 ) -> Recordings:
     """Read training files and a stream in time order, keeping only their measurement columns.
+
+    With none of `pre`, `labelled`, `pre_rows` and `fitted`, there are no pre-change rows.
 
     Parameters
     ----------
@@ -98,10 +113,10 @@ def read_recordings(
     post_paths = _paths(post)
     sources = [bool(pre_paths), bool(labelled), pre_rows is not None, fitted is not None]
     post_is_misplaced = post_paths and (labelled or fitted is not None)
-    if not stream or sources.count(True) != 1 or post_is_misplaced:
+    if not stream or sources.count(True) > 1 or post_is_misplaced:
         raise refusal(
-            "Give a stream, and exactly one of pre, pre_rows, labelled and fitted.",
-            "Only the first two can have {post} beside them.",
+            "Give a stream, and at most one of pre, pre_rows, labelled and fitted.",
+            "The last two cannot have {post} beside them.",
         )
     if not labelled and (label_column is not None or pre_label is not None):
         raise refusal("Only a labelled file has labels to name.", "Use {labelled} to give it.")
@@ -135,7 +150,7 @@ def read_recordings(
     # Find the same measurements in every file.
     if fitted is not None:
         matches = {live: matching.match_fitted(live, fitted, columns)}
-    elif pre_rows:  # The stream holds the pre-change rows, so it sets the names.
+    elif not (pre_paths or labelled):  # The stream holds the pre-change rows, so it sets the names.
         matches = matching.match_all([live, *training_tables], columns)
     else:
         matches = matching.match_all(tables, columns)
@@ -186,6 +201,8 @@ def read_recordings(
     notes.append(f"The measurements are {listed(watched)}.")
     doubts += _doubts_about_values(training, watched)
     stream_rows = live.row_numbers[pre_rows:]
+    own_names = {name: matches[live][name] for name in watched}
+    row_labels = captions.row_labels(live, _unused_columns(live, matches[live]))
     return Recordings(
         pre=_one_or_all(training.pre),
         post=_one_or_all(training.scenarios),
@@ -195,6 +212,10 @@ def read_recordings(
         stream_rows=stream_rows,
         stream_positions=np.searchsorted(rows_as_read, stream_rows),
         set_aside=set_aside,
+        titles={name: live.titles[own] for name, own in own_names.items() if own in live.titles},
+        units=captions.units(live, own_names) | units,
+        row_labels=None if row_labels is None else row_labels.iloc[pre_rows:],
+        pre_names=[what for what, _ in training.described[: len(training.pre)]],
     )
 
 
@@ -250,7 +271,8 @@ def _set_aside(live: Table, match: Match, tables: list[Table]) -> dict[str, str]
     reasons = {}
     for name in _unused_columns(live, match):
         role = live.roles[name]
-        if role not in (Role.TIME, Role.ROW_NUMBER) and _varies(name, tables):
+        names_rows = role in (Role.TIME, Role.ROW_NUMBER) or captions.identifies_rows(live, name)
+        if not names_rows and _varies(name, tables):
             reasons[name] = role.value
     return reasons
 

@@ -76,8 +76,14 @@ class Table:
 
         # These are keyed by column.
         self.flaws: dict[str, Flaw] = {}
-        self.units: dict[str, str] = {}
+        self.units: dict[str, str] = {}  # As the cells carry them.
+        self.stated_units: dict[str, str] = {}  # As a row below the header gives them.
         self.roles: dict[str, Role] = {}
+        # These two are for the columns that were made from long format.
+        self.titles: dict[str, str] = {}  # Such as "cpu of web-07".
+        self.sources: dict[str, str] = {}  # The long column that held the readings.
+
+        self.mixed: list[str] = []  # Columns whose cells differed among the series of one time.
 
     def having(self, *roles: Role) -> list[str]:
         """The columns that have one of these roles."""

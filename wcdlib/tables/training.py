@@ -17,7 +17,8 @@ class Training:
 
     pre: list[pd.DataFrame]
     scenarios: dict[str, pd.DataFrame]
-    described: list[tuple[str, pd.DataFrame]]  # Each of them, after what a sentence calls it.
+    # Each of them in that order, after what a sentence calls it.
+    described: list[tuple[str, pd.DataFrame]]
 
     def untrained_columns(self) -> dict[str, str]:
         """The columns with too few pre-change values, such as a new host's, each with the reason.
@@ -52,10 +53,11 @@ def training_by_label(
     normal, parts = split_labels(table, label, pre_label, frame)
     sizes = ", ".join(f"{name!r} ({counted(len(rows), 'row')})" for name, rows in parts.items())
     notes.append(f"Column {label!r} has the labels {sizes}; {normal!r} is taken as normal.")
+    normal_first = {normal: parts[normal]} | parts
     return Training(
         pre=[parts[normal]],
         scenarios={name: rows for name, rows in parts.items() if name != normal},
-        described=[(f"the rows labelled {name!r}", rows) for name, rows in parts.items()],
+        described=[(f"the rows labelled {name!r}", rows) for name, rows in normal_first.items()],
     )
 
 
