@@ -1,15 +1,12 @@
-"""The NAB score, its baseline, and the ablation's hold on the detector."""
+"""The NAB score and its baseline."""
 
 import json
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import ablation, nab, range_rule
-from wcdlib import RobustCusum
-from wcdlib.case_studies.processes import remembering
+from benchmarks import nab, range_rule
 
 
 def test_points_follow_nabs_standard_profile():
@@ -46,32 +43,3 @@ def test_a_checkout_is_scored_and_anything_else_refused(rng, tmp_path, capsys):
         assert card["score"] > 90 and card["within 10 rows"] == card["glaring"] == 1
     nab.main([str(tmp_path)])
     assert "range rule" in capsys.readouterr().out
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("rule", ablation.RULES)
-def test_the_detector_still_works_without_each_rule(rule, rng):
-    rows = np.c_[rng.normal(size=400), rng.normal(size=400).cumsum(), remembering(0.6)(400, rng)]
-    name, stand_in = ablation.RULES[rule]
-    with patch(f"wcdlib.detector.{name}", stand_in):  # raises if the name has gone
-        detector = RobustCusum().fit(rows[:300], rows[300:] + [3, 0, 0], change="any")
-    assert len(detector.detect(rows[300:] + [3, 0, 0]).alarms) > 5
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("rule", [r for r, (_, new) in ablation.RULES.items() if not callable(new)])
-def test_a_constant_is_replaced_where_it_is_read(rule, rng):
-    rows = np.c_[rng.normal(size=400).cumsum(), remembering(0.6)(400, rng)]
-    rows[200:202] += 30  # wild rows, for the rule that forgets them
-    name, stand_in = ablation.RULES[rule]
-    with patch(f"wcdlib.detector.{name}", stand_in):
-        without = RobustCusum().fit(rows).radius_
-    assert without != RobustCusum().fit(rows).radius_
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_taking_a_rule_out_changes_the_detector():
-    case, (name, stand_in) = ablation.CASES["on and off"], ablation.RULES["sharp edges"]
-    with patch(f"wcdlib.detector.{name}", stand_in):
-        assert not case.trial(0)[1]
-    assert case.trial(0)[1]

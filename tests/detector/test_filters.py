@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from fitting_directly import fitted_model
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import mean_gap
@@ -32,7 +33,7 @@ def run(row_filter, x):
 
 
 def chosen(pre, post=None, **options):
-    return RobustCusum(threshold="log", **options).fit(pre, post)._model.filter
+    return fitted_model(pre, post, threshold="log", **options).filter
 
 
 @given(st.integers(1, 4), st.lists(st.floats(0.1, 0.5), max_size=3), st.sampled_from([0, 2, 7]))
@@ -52,17 +53,17 @@ def test_one_missing_row_costs_a_cycle_filter_one_row():
     assert np.flatnonzero(np.isnan(out)).tolist() == [16] and np.nanmax(np.abs(out)) < 1e-12
 
 
-def test_a_wild_value_leaves_little_echo_and_a_jump_lasts():
+def test_an_outlier_leaves_little_echo_and_a_jump_lasts():
     differences = built(weights=[1], limit=4)
     assert run(differences, [0, 0, -999, 0, 0])[1:].tolist() == [0, -999, 4, 0]
     assert run(differences, [0, 0, 10, 10, 10, 10])[1:].tolist() == [0, 10, 6, 2, 0]
 
 
-def test_two_wild_values_are_forgotten_and_a_third_is_followed():
+def test_two_outliers_are_forgotten_and_a_third_is_followed():
     differences = replace(built(weights=[1], limit=4), outliers_forgotten=2)
     assert run(differences, [0, 0, 99, 99, 0, 0])[1:].tolist() == [0, 99, 99, 0, 0]
     assert run(differences, [0] + [13] * 7)[1:].tolist() == [13, 13, 13, 9, 5, 1, 0]
-    # Up to twice the reach of 4, the whole reach is kept. From there it falls to nothing.
+    # Up to twice the limit of 4, the whole limit is kept. From there it falls to nothing.
     assert [run(differences, [0, x, x])[2] for x in (5, 8, 10, 12)] == [1, 4, 8, 12]
 
 
@@ -128,8 +129,9 @@ def test_a_counter_is_set_aside_and_a_switch_is_not(rng):
     def rows(n, first, switch):
         return np.c_[first + 0.1 * np.arange(n), remembering(0.7)(n, rng), np.full(n, switch)]
 
-    detector = RobustCusum().fit(rows(300, 0, 0), rows(300, 500, 1))
-    assert detector._model.scenarios[0].columns.tolist() == [1, 2]
+    pre, post = rows(300, 0, 0), rows(300, 500, 1)
+    detector = RobustCusum().fit(pre, post)
+    assert fitted_model(pre, post).scenarios[0].columns.tolist() == [1, 2]
     assert not len(detector.detect(rows(20_000, 1e4, 0)).alarms)
     assert detector.detect(rows(50, 1e4, 1)).alarms[0] < 10
 
@@ -156,7 +158,8 @@ def test_a_code_for_no_reading_does_not_steer_the_weights(rng):
 def test_no_filter_reaches_across_a_join_or_a_long_gap(rng):
     walks = [(rng.normal(size=200).cumsum() + 500 * k)[:, None] for k in range(4)]
     detector = RobustCusum(threshold="log").fit(walks)
-    assert np.abs(detector._model.bank.channels[0].knots).max() < 6  # no step of 500 among them
+    knots = fitted_model(walks, threshold="log").bank.channels[0].knots
+    assert np.abs(knots).max() < 6  # no step of 500 among them
     minutes = np.r_[:200, 10_000:10_200]
     stream = pd.Series(np.r_[walks[0], walks[3]][:, 0], pd.to_datetime(minutes, unit="m"))
     assert not len(detector.detect(stream).alarms) and len(detector.detect(stream.values).alarms)
@@ -183,12 +186,12 @@ def one_recording(x):
     return Sample.of(x)
 
 
-def test_memory_is_the_long_run_variance_of_an_autoregression(rng):
+def test_variance_inflation_is_the_long_run_variance_of_an_autoregression(rng):
     found = variance_inflation(one_recording(remembering(0.5)(10**5, rng)), False, horizon=20)
     assert found[0] == pytest.approx((1 + 0.5) / (1 - 0.5), rel=0.1)
 
 
-def test_wander_is_the_deviation_of_the_recordings_levels(rng):
+def test_level_drift_is_the_deviation_of_the_recordings_levels(rng):
     levels = rng.normal(0, 0.5, 60)
     sample = Sample.of(*rng.normal(levels[:, None], 1, (60, 50)))
     assert level_drift(sample, True)[0] == pytest.approx(levels.std(), rel=0.15)
@@ -202,11 +205,7 @@ def test_independent_rows_show_neither():
     )
 
 
-def test_a_long_sample_is_not_averaged_for_a_trace_of_memory(rng):
-    blocks = [
-        RobustCusum()
-        .fit(*PROCESSES["moving average of 8"].training(20_000, rng))
-        ._model.filter.block
-        for _ in range(4)
-    ]
+def test_a_long_sample_is_not_averaged_for_a_trace_of_autocorrelation(rng):
+    samples = [PROCESSES["moving average of 8"].training(20_000, rng) for _ in range(4)]
+    blocks = [fitted_model(pre, post).filter.block for pre, post in samples]
     assert blocks == [1] * 4

@@ -48,7 +48,7 @@ def test_twice_the_range_is_found_within_ten_rows(name, seed, side, with_sample)
     assert ((alarms >= 60) & (alarms < 70)).any()
 
 
-def test_a_guard_alarms_in_its_scenarios_name(rng):
+def test_a_limit_chart_alarms_in_its_scenarios_name(rng):
     """The sample differs most in spread, so its score need not rise with a gross move."""
     noise = remembering(0.9)
     detector = RobustCusum().fit(noise(1_000, rng), {"calm": noise(1_000, rng) / 5 + 1})
@@ -77,7 +77,7 @@ def test_the_summary_names_what_is_not_watched(rng):
     assert "Not watched" not in RobustCusum().fit(rows[:, 0]).summary()
 
 
-def test_a_short_wandering_sample_opens_with_a_warning(rng):
+def test_a_short_random_walk_opens_with_a_warning(rng):
     assert "too few to tell" in RobustCusum().fit(rng.normal(size=100).cumsum()).summary()[:80]
 
 
@@ -86,7 +86,7 @@ def test_a_weak_fault_is_not_put_down_to_a_sensor_that_drifted(rng):
         return np.c_[rng.normal(fault, 1, n), warmth + rng.normal(size=n).cumsum()]
 
     detector = RobustCusum().fit(rows(500, 0, 0), rows(500, 0.4, 200))
-    assert detector._model.scenarios[0].jump is None
+    assert "sudden jump" not in " ".join(detector.summary().split())
     assert len(detector.detect(rows(2_000, 0.4, 0)).alarms) > 3
 
 

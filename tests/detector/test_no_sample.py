@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWa
 
 
 def pump(n, rng):
-    """Two related columns, one that remembers its past, and a count."""
+    """Two related columns, an autocorrelated one, and a count."""
     flow = rng.normal(size=n)
     level = 0.9 * flow + np.sqrt(0.19) * rng.normal(size=n)
     columns = {"flow": flow, "level": level, "heat": remembering(0.6)(n, rng)}
@@ -63,14 +63,14 @@ def test_detect_update_and_a_loaded_copy_are_the_cusums_of_llr(rng, tmp_path, wi
 
 @pytest.mark.slow
 @pytest.mark.parametrize("law", PANEL)
-def test_each_law_keeps_the_promise_and_its_change_is_found(law):
+def test_each_distribution_keeps_the_promise_and_its_change_is_found(law):
     quiet, changed = PANEL[law].training(200_000, 9)
     fitted = [RobustCusum().fit(PANEL[law].training(500, 8, draw)[0]) for draw in range(4)]
     assert np.median([mean_gap(detector, quiet) for detector in fitted]) > 5_000
     assert max(mean_gap(detector, changed[:10_000]) for detector in fitted) < 150
 
 
-def test_all_the_watches_together_keep_a_short_promise(rng):
+def test_all_the_charts_together_keep_a_short_promise(rng):
     pre = rng.normal(size=300)
     assert 200 < mean_gap(RobustCusum(200, 1e-3).fit(pre), rng.choice(pre, 200_000)) < 1_500
 
@@ -98,7 +98,7 @@ def test_0_1_data(rng, before, after):
     assert mean_gap(detector, rng.random(5_000) < after) < 80
 
 
-def test_a_column_that_parts_from_those_it_wanders_with(rng):
+def test_a_column_that_parts_from_those_it_drifts_with(rng):
     def rows(n):
         return 2 * remembering(0.97)(n, rng)[:, None] + rng.normal(0, 0.5, (n, 4))
 

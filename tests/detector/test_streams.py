@@ -59,7 +59,7 @@ def test_recordings_that_differ_widen_the_ball(rng):
     assert unlike.radius_[0] > 2 * alike.radius_[0] and "widened" in unlike.summary()
 
 
-def test_a_change_no_larger_than_the_wander_is_warned_of_first(rng):
+def test_a_change_no_larger_than_the_level_drift_is_warned_of_first(rng):
     pre = list(rng.normal(np.linspace(-1, 1, 8)[:, None, None], 1, (8, 100, 1)))
     with pytest.warns(UserWarning, match="varies from one stretch or recording"):
         assert RobustCusum().fit(pre, rng.normal(1, 1, 300)).summary().startswith("Warning")
@@ -81,16 +81,16 @@ def test_a_change_in_the_level_of_a_walk_is_watched_as_a_jump(rng):
     assert (alarms < 40_000).sum() <= 8 and 40_000 <= alarms[alarms >= 40_000][0] < 40_005
 
 
-@pytest.mark.parametrize("wild", [[-999], [999], [8, -9, 12, 30]], ids=str)
+@pytest.mark.parametrize("outliers", [[-999], [999], [8, -9, 12, 30]], ids=str)
 @pytest.mark.parametrize("side", [0, 1], ids=["in pre", "in post"])
-def test_wild_training_values_hardly_slow_it(rng, wild, side):
+def test_outliers_in_training_hardly_slow_it(rng, outliers, side):
     def delay(samples):
         detector = RobustCusum().fit(*samples)
         return average_run_length(detector.llr, stats.norm(1), detector.threshold_)
 
     clean = rng.normal([[0], [1]], 1, (2, 200))
     spoilt = clean.copy()
-    spoilt[side, 20 : 20 + 40 * len(wild) : 40] = wild
+    spoilt[side, 20 : 20 + 40 * len(outliers) : 40] = outliers
     assert delay(spoilt) < 1.35 * delay(clean)
 
 
