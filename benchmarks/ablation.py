@@ -21,6 +21,7 @@ from wcdlib.case_studies.processes import AFTER, PROCESSES, RUN_IN
 from wcdlib.detector.constants import TimeSeriesMargin
 from wcdlib.detector.fitting import limit_charts
 from wcdlib.detector.fitting.relation_charts import RelationPlans
+from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.model.layout import LEVEL
 from wcdlib.study import laws
 
@@ -40,11 +41,15 @@ def _no_relations(*_: Any) -> RelationPlans:
     return RelationPlans()
 
 
-def _fixed_limits(*given: Any) -> list[limit_charts.ControlLimit]:
-    return limit_charts._limits(LEVEL, *given, limit_charts.RUNS)  # type: ignore[call-arg]
+def _fixed_limits(
+    column: int, levels: Sample, sides: limit_charts.Sides
+) -> list[limit_charts.ControlLimit]:
+    """Give a random walk the control limits of a column that has a level to return to."""
+    return limit_charts._limits(LEVEL, column, levels, sides, limit_charts.RUNS)
 
 
-# Each rule's name in wcdlib.detector, and what stands in for it.
+# Each rule's name in wcdlib.detector, and what stands in for it. A new rule also needs an example
+# in tests/benchmarks/test_ablation.py.
 RULES: dict[str, tuple[str, Any]] = {
     "level watches": ("fitting.bank.column_limits", lambda *_: []),
     "running means": ("fitting.limit_charts._random_walk_limits", _fixed_limits),
@@ -114,7 +119,7 @@ def processes(seed: int, draws: int) -> dict[str, float]:
 
 
 def memory(seed: int, draws: int) -> dict[str, float]:
-    """Four processes with memory, and a sample. Their rules' worth shows only over many draws."""
+    """Four autocorrelated processes, with a sample. Only many draws show their rules at work."""
     kept, delays = [], []
     for name in ("AR(1), 0.8", "AR(1), 0.95", "AR(1), heavy tails", "moving average of 8"):
         process, rng = PROCESSES[name], np.random.default_rng(seed)
@@ -171,10 +176,12 @@ def smartwatch() -> dict[str, float]:
 
 
 def without(rule: str, draws: int, folder: Path | None) -> pd.Series:
-    seed, name_and_stand_in = 1 + (rule == NOISE), RULES.get(rule)
+    """Every measurement with this rule taken out. `folder` is a checkout of NAB, if any."""
+    seed = 2 if rule == NOISE else 1
     removed: Any = nullcontext()
-    if name_and_stand_in:
-        removed = patch(f"wcdlib.detector.{name_and_stand_in[0]}", name_and_stand_in[1])
+    if rule in RULES:
+        name, stand_in = RULES[rule]
+        removed = patch(f"wcdlib.detector.{name}", stand_in)
     with removed, warnings.catch_warnings(action="ignore"):
         cards = {
             "laws": six_laws(seed, draws),
@@ -197,7 +204,7 @@ def main(arguments: list[str]) -> None:
     parser.add_argument(
         "--nab", type=Path, help="a checkout of NAB; without it that part is left out"
     )
-    parser.add_argument("--draws", type=int, default=10, help="for each law and process")
+    parser.add_argument("--draws", type=int, default=10, help="for each distribution and process")
     parser.add_argument("--rules", nargs="+", choices=RULES, default=list(RULES), metavar="RULE")
     options = parser.parse_args(arguments)
     measure = partial(without, draws=options.draws, folder=options.nab)

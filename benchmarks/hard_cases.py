@@ -10,7 +10,9 @@ import pandas as pd
 from wcdlib import RobustCusum
 from wcdlib.case_studies.processes import Draw, remembering
 
-AT, AFTER, QUIET = 300, 500, 20_000  # rows before the change, after it, and to count false alarms
+AT = 300  # rows before the change
+AFTER = 500  # rows after it
+QUIET = 20_000  # rows in which to count false alarms
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,9 @@ class Case:
         changed = quiet.copy()
         changed[self.trained + AT :] = self.spoil(quiet[self.trained + AT :])
         frames = [pd.DataFrame(x) for x in (self.shown(quiet[: self.trained]), quiet, changed)]
-        for frame in frames if self.freq else []:
-            frame.index = pd.date_range("2024-01-01", periods=len(frame), freq=self.freq)
+        if self.freq:
+            for frame in frames:
+                frame.index = pd.date_range("2024-01-01", periods=len(frame), freq=self.freq)
         kept = np.r_[: AT // 3, AT // 3 + self.absent : rows] + self.trained
         return frames[0], frames[1].iloc[kept], frames[2].iloc[kept[: AT + AFTER]]
 
@@ -85,8 +88,8 @@ def _with_spikes(rows: np.ndarray) -> np.ndarray:
     return rows + 20 * (np.arange(len(rows)) % 200 == 100)
 
 
-def _with_wild_pairs(n: int, rng: np.random.Generator) -> np.ndarray:
-    """Two wild rows running in each thousand, of which training sees none."""
+def _with_outlier_pairs(n: int, rng: np.random.Generator) -> np.ndarray:
+    """Two outliers running in each thousand, of which training sees none."""
     return remembering(0.8)(n, rng) + 20 * np.isin(np.arange(n) % 1_000, [600, 601])
 
 
@@ -101,7 +104,7 @@ CASES = {
     "slow ramp": Case(remembering(0.98), 500, lambda x: x + np.arange(len(x)) / 20),
     "random walk": Case(_walk, 500, 30),
     "a walk with spikes in training": Case(_walk, 500, 30, shown=_with_spikes),
-    "wild pairs under memory": Case(_with_wild_pairs, 500, 3),
+    "wild pairs under memory": Case(_with_outlier_pairs, 500, 3),
     "step on a trend": Case(lambda n, rng: np.arange(n) / 50 + _noise(n, rng), 400, 3),
     "three weeks": Case(_week, 504, 6),
     "two weeks, with times": Case(_week, 336, 6, "h"),
@@ -124,8 +127,7 @@ CASES = {
         lambda n, rng: np.c_[rng.integers(0, 10, n), _noise(n, rng)],
         500,
         [0, 1],
-        None,
-        _by_first_column,
+        shown=_by_first_column,
     ),
     "sorted, and one more": Case(_noise, 200, 1, shown=lambda x: np.r_[np.sort(x[1:]), x[0]]),
 }

@@ -23,7 +23,7 @@ from wcdlib.thresholds import proven_threshold
 
 ARL = 5000
 SEED = 2024  # no notebook, test or other benchmark uses it
-WANTED = 0.905  # of the draws, as a mean over the laws: a little over nine in ten
+WANTED = 0.905  # of the draws, as a mean over the changes: a little over nine in ten
 SIZES = [(50, 50), (500, 50), (1000, 1000)]
 GRID = [Rule(*constants) for constants in product((0.3, 0.4), (5.0, 6.0), (0.15, 0.3))]
 
@@ -45,24 +45,25 @@ LAWS = PANEL | {
     "Student-t spread": Change(stats.t(5), stats.t(5, scale=2.5)),
     "side peak": Change(stats.norm(), tabulated(_side_peak, -9, 9)),
 }
-_EDGES = np.linspace(-5.5, 5.5, 1_101)  # the true laws are taken at these normal scores
-_LEVELS, _MASS = stats.norm.cdf(_EDGES[:-1] + 0.005), np.diff(stats.norm.cdf(_EDGES))
+_EDGES = np.linspace(-5.5, 5.5, 1_101)  # the true distributions are taken at these normal scores
+_LEVELS = stats.norm.cdf(_EDGES[:-1] + 0.005)  # the middle of each cell
+_MASS = np.diff(stats.norm.cdf(_EDGES))
 
 
 def trials(law: str, sizes: tuple[int, int], draws: int, rules: list[Rule]) -> pd.DataFrame:
     """Each rule's true ARL and delay over the exact CUSUM's, on each draw. NaN is a refusal."""
     change = LAWS[law]
-    truth, exact = (
-        [side.ppf(_LEVELS) for side in (change.pre, change.post)],
-        exact_delay(change, ARL),
-    )
+    truth = [side.ppf(_LEVELS) for side in (change.pre, change.post)]
+    exact = exact_delay(change, ARL)
     rows = []
     for draw in range(draws):
         x, y = change.training(max(sizes), SEED, draw)
         x, y = x[: sizes[0]], y[: sizes[1]]
         laws = ScaledLaws.from_samples(learn_scale(x, y), x, y)
         for rule in rules:
-            r1, arl, delay = rule.radius(laws, len(x)), np.nan, np.inf
+            r1 = rule.radius(laws, len(x))
+            arl = np.nan
+            delay = np.inf
             if r1 < LARGEST_SHARE * laws.distance:
                 solution = laws.solve((r1, post_radius(laws, r1, len(y))))
                 score = solution.score_with_tails(min(x.min(), y.min()), max(x.max(), y.max()))

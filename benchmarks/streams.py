@@ -18,13 +18,16 @@ from wcdlib.support.parallel import thread_map
 
 from .hard_cases import CASES
 
-ARL, ROWS, QUIET_ROWS = 5000, 500, 200_000
+ARL = 5000
+ROWS = 500  # in training
+QUIET_ROWS = 200_000
 SEED = 31  # not one that the detector was developed on
 
 
 def simulated(name: str, with_sample: bool, learn: bool, draws: int) -> dict[str, object]:
     """Over training draws: the share that keep the promise, and the spread of their mean delay."""
-    process, found = PROCESSES[name], []
+    process = PROCESSES[name]
+    found = []
     for draw in range(draws):
         rng = np.random.default_rng([SEED, draw])
         pre, post = process.training(ROWS, rng)
@@ -87,11 +90,14 @@ def hard_case(name: str, draws: int) -> dict[str, object]:
 def short_sample(rows: int, columns: int, draws: int) -> dict[str, object]:
     """Independent Gaussian columns, one of which then shifts by three deviations."""
     rng = np.random.default_rng([SEED, rows, columns])
-    quiet, kept, delays = rng.normal(size=(QUIET_ROWS // 4, columns)), [], []
+    quiet = rng.normal(size=(QUIET_ROWS // 4, columns))
+    kept = []
+    delays = []
     for _ in range(draws):
         detector = RobustCusum(ARL).fit(rng.normal(size=(rows, columns)))
         kept.append(len(detector.detect(quiet).alarms) <= len(quiet) / ARL)
-        shifted = rng.normal(size=(600, columns)) + 3 * (np.arange(columns) == 0)
+        shifted = rng.normal(size=(600, columns))
+        shifted[:, 0] += 3
         delays.append(np.r_[detector.detect(shifted).alarms + 1, np.inf][0])
     found = {"kept": np.mean(kept), "delay": np.median(delays), "longest": max(delays)}
     return {"rows": rows, "columns": columns, "draws": draws, **found}
@@ -108,7 +114,8 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--draws", type=int, default=80, help="frozen, with a sample; else fewer")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args(arguments)
-    draws, few = options.draws, max(options.draws // 4, 1)
+    draws = options.draws
+    few = max(draws // 4, 1)
     ways = [(True, False, draws), (False, False, 2 * few), (False, True, few)]
     sizes = product([20, 50, 100], [(1, draws), (10, 2 * few), (100, few)])
     tables: dict[str, list[Callable[[], dict[str, object]]]] = {

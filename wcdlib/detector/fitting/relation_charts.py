@@ -60,8 +60,8 @@ def plan_relations(filtered: Sample, columns: np.ndarray, first: int) -> Relatio
     if held_out is None:
         return RelationPlans()
     by_chance = constants.CLEAR**2 / len(held_out.residuals)  # a correlation's error is 1/sqrt(n)
-    related = np.flatnonzero(held_out.explained > constants.RELATED_SHARE + by_chance)
-    if not len(related):
+    related = np.flatnonzero(held_out.explained > constants.RELATED_SHARE + by_chance).tolist()
+    if not related:
         return RelationPlans()
     plans = [_residual_plan(held_out, place, first, RESIDUAL_TILTS) for place in related]
     plans.append(_distance_plan(held_out, first))
@@ -81,8 +81,8 @@ def plan_level_relations(
         return RelationPlans()
     is_steady = dependence.variance_inflation(held_out.residuals, in_time=True) < STEADY_INFLATION
     is_close = held_out.explained > constants.LEVEL_RELATED_SHARE
-    related = np.flatnonzero(hidden & is_steady & is_close)
-    if not len(related):
+    related = np.flatnonzero(hidden & is_steady & is_close).tolist()
+    if not related:
         return RelationPlans()
     plans = [_residual_plan(held_out, place, first, LEVEL_TILTS) for place in related]
     return RelationPlans(held_out.relations, plans)
@@ -127,7 +127,7 @@ def _residual_plan(held_out: _HeldOut, place: int, first: int, tilts: dict[str, 
     precision = held_out.relations.precision
     slopes = np.linalg.norm(precision, axis=1) / np.diag(precision)
     return Plan(
-        source=first + int(place),
+        source=first + place,
         column=int(held_out.relations.columns[place]),
         values=residual,
         pairs=_tilted_pairs(residual, tilts),
