@@ -73,10 +73,6 @@ RULES: dict[str, tuple[str, Any]] = {
     "unlearning a drift": ("learning.learner.take_out_drift", lambda *_: None),
     "waiting out a climb": ("learning.learner._is_drifting", lambda *_: False),
     "noticing a return": ("learning.learner.Learner._notice_return", lambda *given: given[-1]),
-    "steps without wild values": ("findings.segments.without_outliers", lambda x, _: x),
-    "no steps in a climb": ("findings.column.Segmentation._is_in_trend", lambda *_: False),
-    "on and off apart": ("findings.column.Segmentation._alike", lambda _, x, __: x),
-    "ends of slight changes": ("findings.column.Segmentation.now", lambda *_: np.nan),
 }
 
 

@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from wcdlib.certified import certified_threshold as certified_threshold
     from wcdlib.detector.estimator import RobustCusum as RobustCusum
     from wcdlib.detector.estimator import load as load
+    from wcdlib.detector.findings.history import find_changes as find_changes
     from wcdlib.lfd import solve_lfd as solve_lfd
     from wcdlib.runlength import average_run_length as average_run_length
     from wcdlib.runlength import calibrate_threshold as calibrate_threshold
@@ -62,6 +63,7 @@ _HOMES = {
     "calibrate_threshold": "runlength",
     "certified_threshold": "certified",
     "compare": "study.comparison",
+    "find_changes": "detector.findings.history",
     "load": "detector.estimator",
     "plot_comparison": "study.comparison_plot",
     "read_table": "tables",

@@ -1,273 +1,302 @@
-"""One column's segmentation: its normal values and then the stream's, and what changed in them."""
+"""One column's segments, and its changes in the units in which it was seen."""
 
+from bisect import bisect
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
+import pandas as pd
 
-from wcdlib.detector.constants import CLEAR, FEWEST_ROWS, SETTLE
-from wcdlib.detector.findings import segments
-from wcdlib.detector.inputs.clock import DAY
-from wcdlib.detector.inputs.sample import Sample, filled, running_median, winsorised
-from wcdlib.detector.model.fitted import Model
+from wcdlib.detector.constants import CLEAR, PERSISTENT
+from wcdlib.detector.findings.change import (
+    SPREAD_KINDS,
+    Change,
+    level_kind,
+    spread_kind,
+    typed_table,
+)
+from wcdlib.detector.findings.cycles import Cycle
+from wcdlib.detector.segmentation import ChangePoint, Segment, change_points, segment
+from wcdlib.detector.segmentation.cost import cut_penalty
 from wcdlib.support.old_names import keep_old_names
 
-LEVELS, SPREADS = ("up", "down"), ("wider", "narrower")
-
-
-@dataclass(frozen=True)
-class ChangePoint:
-    """A row of `Detection.changes`.
-
-    back: whether it is a return to normal.
-    error: how far chance moves `after - before`.
-    word: what `causes` calls it, if that is not its kind.
-    gradual: whether it is a climb, which went on after its alarms.
-    """
-
-    position: int
-    column: int
-    kind: str
-    before: float
-    after: float
-    back: bool = False
-    error: float = 0.0
-    word: str = ""
-    gradual: bool = False
-
-    @property
-    def aspect(self) -> tuple[int, bool]:
-        """Its column, and whether it is the level that moved."""
-        return self.column, self.kind in LEVELS
-
-    @property
-    def size(self) -> float:
-        return abs(self.after - self.before)
-
-    @property
-    def strength(self) -> float:
-        """The evidence for it, as a Gaussian log likelihood ratio."""
-        errors = min(self.size / (self.error or 1e-300), 1e3)
-        return 0.0 if self.kind == "other" else errors**2 / 2
-
-    @property
-    def is_clear(self) -> bool:
-        return bool(self.size > CLEAR * self.error)
+NEAR = 2  # rows by which a cut may miss its place
+OTHER_SWING = 1.25  # the ratio of deviations beyond which a cycle itself has grown or shrunk
+LEAST_VARIANCE_SHARE = 0.01  # of the usual variance, so that a run of ties has a finite cost
+SEGMENT_TYPES = {
+    "column": str,
+    "start": int,
+    "stop": int,
+    "start_level": float,
+    "end_level": float,
+    "slope": float,
+    "deviation": float,
+}
 
 
 @dataclass(frozen=True)
 class Segmentation:
-    """The values that are present, of which the first `known` are normal ones from training.
+    """A column's `values`, of which the first `known` are normal ones from training.
 
-    positions: each value's row in the stream; the normal ones' are negative.
-    levels: the values. `values` are the same less any cycle, which takes `period` of them.
-    autoregressive: whether the column depends on its past.
-    is_random_walk: whether it has no level to return to.
+    A *row* counts all the values. A *position* counts the stream's, so it is the row less `known`.
+
+    column, width: its number, and how many columns were searched.
+    adjusted: the values with the cycle taken out, which is what the `segments` describe.
+    is_random_walk: whether training showed no level to return to.
     """
 
     column: int
-    positions: np.ndarray
-    levels: np.ndarray
+    width: int
     values: np.ndarray
     known: int
-    period: int
-    autoregressive: bool
-    is_random_walk: bool
-    critical_value: float
+    cycle: Cycle
+    adjusted: np.ndarray
+    segments: list[Segment]
+    is_random_walk: bool = False
 
-    @cached_property
-    def _winsorised(self) -> np.ndarray:
-        return segments.without_outliers(self.values, self.known)
+    @classmethod
+    def of(
+        cls,
+        values: np.ndarray,
+        cycle: Cycle | None,
+        *,
+        column: int,
+        width: int,
+        known: int = 0,
+        is_random_walk: bool = False,
+    ) -> "Segmentation":
+        """The cycle adds to the level or multiplies it, whichever explains the values better."""
 
-    @cached_property
-    def _level_steps(self) -> tuple[list[int], dict[int, float]]:
-        return segments.find_steps(self._winsorised, self.known, self.critical_value)
-
-    def steps(self) -> list[ChangePoint]:
-        """Every step of the level, and every step of the spread that is not beside one of those."""
-        cuts = [
-            at for at in self._level_steps[0] if not (self.is_random_walk and self._is_in_trend(at))
-        ]
-        cuts = self._without_trains(cuts)
-        # Differences show the spread whatever the level does. A cycle's is in its half turns.
-        lag, apart = max(min(self.period, self.known) // 2, 1), max(2 * FEWEST_ROWS, self.period)
-        sizes = np.abs(
-            self._winsorised - np.r_[self._winsorised[lag : 2 * lag], self._winsorised[:-lag]]
-        )
-        spreads = self._without_trains(
-            segments.find_steps(sizes, self.known, self.critical_value, True)[0]
-        )
-        others = [at for at in spreads if all(abs(at - cut) > apart for cut in cuts)]
-        edges, change_points = [0, *sorted(cuts + others), len(self.values)], []
-        for low, at, high in zip(edges, edges[1:], edges[2:], strict=False):
-            level, spread = self._compare(low, at, high)
-            # A cycle that stops or doubles makes steps, and yet may keep its mean.
-            swings = self.period and spread.is_clear and level.size < spread.size / 2
-            is_level = (at in cuts or level.size > 2 * level.error) and not swings
-            change_points += [level] if is_level else [spread] * spread.is_clear
-        return change_points
-
-    def _is_in_trend(self, at: int) -> bool:
-        """Whether a step is only a small part of a longer move."""
-        last = len(self._winsorised) - 1
-        far, near = (
-            self._winsorised[min(at + w, last)] - self._winsorised[max(at - w, 0)] for w in (100, 4)
-        )
-        return bool(abs(far) > CLEAR * abs(near) and far * near > 0)
-
-    def _without_trains(self, cuts: list[int]) -> list[int]:
-        """Steps that follow each other cycle after cycle are one change of the cycle."""
-        kept = []
-        for train in np.split(cuts, np.flatnonzero(np.diff(cuts) > self.period) + 1):
-            ended = len(train) and train[-1] < len(self.values) - self.period
-            kept += list(train) if len(train) < 4 else [train[0], *[train[-1]] * bool(ended)]
-        return [int(cut) for cut in kept]
-
-    def _compare(self, low: int, at: int, high: int) -> tuple[ChangePoint, ChangePoint]:
-        """The moves of level and of spread at `at`, from the values since `low` to `high`."""
-        before, after = self._deviation(low, at), self._deviation(at, high)
-        ratio, rows = after / max(before, 1e-150), min(at - low, high - at)
-        error = (before + after) / 2 / np.sqrt(min(rows / (1 + self.autoregressive), 4 * SETTLE))
-        kind = SPREADS[after < before]
-        spread = ChangePoint(int(self.positions[at]), self.column, kind, before, after, error=error)
-
-        usual = self._level_steps[1]
-        scales = [w for w in usual if w <= rows] or [min(usual)]
-        # More rows measure a level better, unless it wanders.
-        best = min(scales, key=usual.__getitem__) if self.is_random_walk else scales[-1]
-        window = best if self.is_random_walk else max(4 * SETTLE, self.period)
-        low, high = max(at - window, low), min(at + window, high)
-        error = usual[best] * np.clip(ratio / np.sqrt(2), 1, CLEAR)  # noise blurs a level
-        return self._shift(at, self._winsorised[low:at], self._winsorised[at:high], error), spread
-
-    def _shift(self, at: int, x: np.ndarray, y: np.ndarray, error: float) -> ChangePoint:
-        before, after = float(x.mean()), float(y.mean())
-        kind = LEVELS[after < before]
-        return ChangePoint(
-            int(self.positions[at]), self.column, kind, before, after, error=float(error)
-        )
-
-    def _deviation(self, low: int, high: int) -> float:
-        """The standard deviation, or that of the noise from row to row if the level wanders."""
-        x = self.levels[low:high]
-        return float(
-            np.std(winsorised(np.diff(x) / np.sqrt(2) if self.is_random_walk and len(x) > 1 else x))
-        )
-
-    def _alike(self, x: np.ndarray, level: float) -> np.ndarray:
-        """If the column runs in two ways, such as on and off, the values in that of `level`."""
-        normal = self._winsorised[: self.known]
-        middle = normal.min() + np.ptp(normal) / 2
-        between = np.mean(np.abs(normal - middle) < np.ptp(normal) / 6)
-        two_ways = between < 0.1 < min(np.mean(normal > middle), np.mean(normal < middle))
-        return x[(x > middle) == (level > middle)] if two_ways and len(np.unique(normal)) > 4 else x
-
-    def describe(self, since: float, start: int, stop: int, until: int) -> ChangePoint:
-        """A change that is too slight, brief or gradual to show as a step.
-
-        These are rows of the stream: the column was steady `since`, alarmed from `start` to `stop`,
-        and is left alone `until`.
-        """
-        low, at, high, end = np.searchsorted(self.positions, [since, start, stop, until]).tolist()
-        at = min(at, len(self.values) - 1)
-        low, high = max(min(low, at - FEWEST_ROWS), 0), max(high, at + 1)
-        x, y = self._winsorised[low:at], self._winsorised[at:high]
-        (level, spread), middle = self._compare(low, at, high), float(np.median(x))
-        side, alike = np.sign(y.mean() - middle), self._alike(x, np.median(y))
-        if 0 < len(alike) < len(x):
-            level = self._shift(at, alike, self._alike(y, np.median(y)), np.std(alike) / CLEAR)
-        elif not self.is_random_walk:  # a drift shows only against all the earlier rows
-            level = self._shift(at, x, y, level.error)
-        elif np.all(side * (y - np.quantile(x, 0.5 + side / 4)) > np.std(x)):
-            # A climb began when the column last stood at its usual level.
-            onset = max(low + np.flatnonzero(side * (x - middle) <= 0)[-1], self.known)
-            top = self._winsorised[: max(end, high)][-FEWEST_ROWS:]
-            return replace(self._shift(onset, np.array([middle]), top, np.std(x)), gradual=True)
-        if level.size > 2 * level.error and (level.is_clear or not spread.is_clear):
-            return level
-        return spread if spread.is_clear else replace(level, kind="other")
-
-    def now(self, point: ChangePoint, start: int, stop: int) -> float:
-        """The level or spread that `point` changed, in these later rows. NaN if they cannot say."""
-        low, high = np.searchsorted(self.positions, [start, stop]).tolist()
-        high = min(high, low + 2 * FEWEST_ROWS) if self.is_random_walk else high
-        values = self._alike(self._winsorised[low:high], point.after)
-        if len(values) < FEWEST_ROWS or point.gradual:
-            return np.nan
-        return float(values.mean()) if point.kind in LEVELS else self._deviation(low, high)
-
-    def spikes(self, window: int, changes: list[ChangePoint]) -> list[ChangePoint]:
-        """Those that are no part of these changes, of which the first rows can stand out too."""
-        starts = [point.position for point in changes if point.column == self.column]
-        opening = {start + near for start in starts for near in range(-2, 16)}
-        # A few neighbours follow a cycle, where many would average it away.
-        medians = running_median(self.levels, 7 if self.period else segments.NEIGHBOURS)
-        found = segments.find_spikes(self.values, np.abs(self.levels - medians), self.known, window)
-        return [
-            ChangePoint(position, self.column, "spike", medians[k], self.levels[k])
-            for k, position in zip(found, self.positions[found].tolist(), strict=True)
-            if position not in opening
-        ]
-
-    def stops(self, rows: int) -> list[ChangePoint]:
-        """Silences ten times as long as nearly all of the column's others."""
-        waits = np.diff(self.positions[self.known :], prepend=-1, append=rows)
-        normal = np.diff(self.positions[: self.known], prepend=self.positions[0] - 1)
-        longest = FEWEST_ROWS * max(
-            np.quantile(normal, 0.99), np.median(waits[:-1]) if len(waits) > 1 else 1
-        )
-        return [
-            ChangePoint(
-                max(int(self.positions[k]) + 1, 0), self.column, "stopped", self.levels[k], np.nan
+        def under(tried: Cycle) -> Segmentation:
+            adjusted = tried.taken_out(values)
+            return cls(
+                column=column,
+                width=width,
+                values=values,
+                known=known,
+                cycle=tried,
+                adjusted=adjusted,
+                segments=segment(adjusted),
+                is_random_walk=is_random_walk,
             )
-            for k in self.known - 1 + np.flatnonzero(waits > longest)
-        ]
+
+        additive = under(cycle or Cycle.none(len(values)))
+        if cycle is None or np.nanmin(values) < 0:
+            return additive
+        learned_on = additive.adjusted[:known] if known else additive.adjusted
+        if not (as_share := cycle.multiplicative(float(np.nanmedian(learned_on)))):
+            return additive
+        variance = np.nanmean((additive.adjusted - additive.fitted) ** 2)
+        if not variance:
+            return additive
+        floor = LEAST_VARIANCE_SHARE * float(variance)
+        return min(additive, under(as_share), key=lambda each: each._cost(floor))
+
+    def _cost(self, variance_floor: float) -> float:
+        """Minus twice the log likelihood of the values as seen, plus the penalty for the cuts."""
+        jacobian = 2 * np.log(self.cycle.factor[~np.isnan(self.values)]).sum()
+        total = jacobian + cut_penalty(len(self.values)) * len(self.segments)
+        for each in self.segments:
+            innovation_variance = each.deviation**2 * (1 - each.autocorrelation**2)
+            total += each.rows * np.log(innovation_variance + variance_floor)
+        return float(total)
+
+    @cached_property
+    def fitted(self) -> np.ndarray:
+        """The segments' level at each row, without the cycle."""
+        if not self.segments:
+            return self.values
+        return np.concatenate([each.fitted() for each in self.segments])
+
+    @cached_property
+    def normal_segments(self) -> list[Segment]:
+        """Those of the training rows alone. Without training rows, the first segment stands in."""
+        return segment(self.adjusted[: self.known]) or self.segments[:1]
+
+    @cached_property
+    def normal(self) -> Segment:
+        """The longest stretch of normal running."""
+        return max(self.normal_segments, key=lambda each: each.rows)
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        """The level that normal running predicts at each row, without the cycle."""
+        if not self.segments:
+            return self.values
+        if self.has_normal_trend:
+            return level_at(self.normal, np.arange(len(self.values)))
+        level = np.concatenate([each.fitted() for each in self.normal_segments]).mean()
+        return np.full(len(self.values), level)
+
+    @property
+    def has_normal_trend(self) -> bool:
+        return bool(self.normal.slope) and self.normal is self.normal_segments[-1]
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return [each.start for each in self.segments]
+
+    def segment_at(self, position: int) -> Segment:
+        return self.segments[max(bisect(self._starts, position + self.known) - 1, 0)]
+
+    @cached_property
+    def changes(self) -> list[Change]:
+        """Every change in the stream, in order, whether or not it raised an alarm."""
+        if not self.segments:
+            return []
+        # Each further column is another chance of a false cut (Bonferroni's correction).
+        needed = cut_penalty(len(self.values)) / 2 + 2 * np.log(self.width)
+        points = change_points(self.segments)
+        if self.width > 1:
+            points = [point for point in points if point.strength > needed]
+        points = [point for point in points if not self._only_walks(point)]
+        points = [point for point in self._first_trend() + points if self._is_in_stream(point)]
+        return _without_recurring([self._as_seen(point) for point in points], self.cycle)
+
+    def _only_walks(self, point: ChangePoint) -> bool:
+        """Whether it is a trend that went no further than a random walk goes by chance."""
+        line = self.segment_at(point.position - self.known)
+        if not point.gradual or line.autocorrelation < PERSISTENT:
+            return False
+        innovation_variance = line.deviation**2 * (1 - line.autocorrelation**2)
+        by_chance = np.sqrt(innovation_variance * (point.stop - point.position))
+        return bool(abs(point.after - point.before) < CLEAR * by_chance)
+
+    def _first_trend(self) -> list[ChangePoint]:
+        """A trend too slow for the training rows to show is fitted as if it had always gone on."""
+        first = self.segments[0]
+        if not (self.known and first.slope) or self.has_normal_trend:
+            return []
+        trend = ChangePoint(
+            position=0,
+            stop=first.stop,
+            kind="up" if first.slope > 0 else "down",
+            before=first.start_level,
+            after=first.end_level,
+            slope_before=0.0,
+            slope_after=first.slope,
+            strength=cut_penalty(len(self.values)) / 2,
+        )
+        return [trend]
+
+    def _is_in_stream(self, point: ChangePoint) -> bool:
+        if point.gradual:
+            return point.stop > self.known + NEAR
+        if self.is_random_walk:  # a new recording of it may start at any level
+            return point.position > self.known + NEAR
+        return point.position >= self.known - NEAR
+
+    def _as_seen(self, point: ChangePoint) -> Change:
+        """The change at a cut, with the cycle put back."""
+        change = Change(
+            position=max(point.position - self.known, 0),
+            column=self.column,
+            kind=point.kind,
+            before=point.before,
+            after=point.after,
+            slope_before=point.slope_before,
+            slope_after=point.slope_after,
+            end=point.stop - 1 - self.known if point.gradual else None,
+            strength=point.strength,
+        )
+        left = self.segment_at(point.position - self.known - 1)
+        right = self.segment_at(point.position - self.known)
+        if point.kind in SPREAD_KINDS:
+            return self._with_swings(change, left, right)
+        if point.kind in ("steeper", "flatter"):
+            change = replace(change, kind=level_kind(point.slope_after - point.slope_before))
+
+        before = point.before
+        if point.gradual and point.position < self.known:
+            before = self.fitted[self.known]
+        # Both levels are for the same rows, as a brief state's level means nothing at other times.
+        briefer = min(left, right, key=lambda each: each.rows)
+        rows = slice(briefer.start, briefer.stop)
+        return replace(
+            change,
+            before=self.level_as_seen(before, rows),
+            after=self.level_as_seen(point.after, rows),
+            shift=point.after - before,
+        )
+
+    def level_as_seen(self, level: float, rows: slice) -> float:
+        """The mean that these rows have at this adjusted level, within the column's range."""
+        if self.cycle.period:
+            level = self.cycle.put_back(level, rows).mean()
+        lowest, highest = self._range
+        return float(min(max(level, lowest), highest))
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        return np.nanmin(self.values), np.nanmax(self.values)
+
+    def _with_swings(self, change: Change, left: Segment, right: Segment) -> Change:
+        """A cycle that stops leaves wider residuals, though the column has become narrower."""
+        if not 0 < self.cycle.period <= min(left.rows, right.rows):
+            return change
+        before = float(np.nanstd(self.values[left.start : left.stop]))
+        after = float(np.nanstd(self.values[right.start : right.stop]))
+        if max(before, after) <= OTHER_SWING * min(before, after):
+            return change
+        return replace(change, kind=spread_kind(before, after), before=before, after=after)
 
 
-def less_row_cycle(x: np.ndarray, period: int) -> np.ndarray:
-    """Take out the usual shape of a cycle that counts rows, whatever its phase. NaN stays."""
-    if np.count_nonzero(~np.isnan(x)) < period:
-        return x
-    whole = filled(x)
-    swings = whole - ndimage.uniform_filter1d(whole, period, mode="reflect")
-    shape = np.median(swings[: len(x) // period * period].reshape(-1, period)[:8], axis=0)
-    return x - np.resize(shape, len(x))
+def level_at(line: Segment, rows: np.ndarray | int) -> np.ndarray:
+    """The segment's level at these rows, even beyond its ends."""
+    return line.start_level + line.slope * (np.asarray(rows) - line.start)
 
 
-def segment_columns(
-    model: Model, levels: np.ndarray, clock: np.ndarray, quiet: int
-) -> list[Segmentation]:
-    """A story for each column that has normal values. The first `quiet` rows raised no alarm."""
-    normal, row_filter, timing = model.normal, model.filter, model.timing
-    if normal is None:  # older formats kept few rows or none, so the stream must stand in
-        opening = levels[: max(quiet, FEWEST_ROWS)]
-        normal = Sample.of(opening if model.last_rows is None else model.last_rows)
-    cycles, segmentations = dict(timing.cycles), []
-    expected = [timing.expected(each, model.width) for each in (normal.clock, clock) if cycles]
-    # The largest of this many contrasts by chance, and a little more.
-    critical_value = np.sqrt(2 * np.log(max(levels.size, 100))) + 1
-    for c in range(model.width):
-        parts = normal.rows[:, c], levels[:, c]
-        period = int(row_filter.periods[c]) * row_filter.block
-        values = [less_row_cycle(part, period) if period else part for part in parts]
-        if c in cycles:
-            values = [x - usual[:, c] for x, usual in zip(values, expected, strict=True)]
-            daily = np.array_equal(cycles[c], np.roll(cycles[c], len(cycles[c]) // 7), True)
-            period = int(DAY * (1 if daily else 7) / timing.step)
-        both, joined = np.concatenate(parts), np.concatenate(values)
-        joined = np.where(np.isnan(joined), both, joined)  # the calendar may lack a time
-        present = np.flatnonzero(~np.isnan(both))
-        both, joined, known = both[present], joined[present], int(np.sum(present < len(normal)))
-        if known < 2 or len(both) < 8:
-            continue
-        if (is_random_walk := bool(row_filter.differenced[c])) and known < len(both):
-            # A new recording may start at any level.
-            both[:known] += (jump := joined[known] - joined[known - 1])
-            joined[:known] += jump
-        traits = period, bool(row_filter.orders[c]), is_random_walk, critical_value
-        segmentations.append(Segmentation(c, present - len(normal), both, joined, known, *traits))
-    return segmentations
+def _without_recurring(changes: list[Change], cycle: Cycle) -> list[Change]:
+    """Cuts that come again cycle after cycle are one change of the cycle, which the first tells."""
+    if not cycle.period:
+        return changes
+    places = {(change.kind, change.position) for change in changes}
+    repeats = [lag for lag in (cycle.day, cycle.period) if lag > 2 * NEAR]
+    misses = range(-NEAR, NEAR + 1)
+    lags = [sign * lag + miss for lag in repeats for sign in (-1, 1) for miss in misses]
+    kept = []
+    previous = -np.inf
+    for change in changes:
+        recurs = any((change.kind, change.position + lag) in places for lag in lags)
+        if not recurs or change.position - previous > cycle.period + NEAR:
+            kept.append(change)
+        previous = change.position
+    return kept
+
+
+def table_of_segments(columns: list[Segmentation], names: list[str]) -> pd.DataFrame:
+    """A row for each segment's part in the stream."""
+    rows = []
+    for column in columns:
+        for each in column.segments:
+            start = max(each.start, column.known)
+            if start < each.stop:
+                in_stream = {
+                    "column": names[column.column],
+                    "start": start - column.known,
+                    "stop": each.stop - column.known,
+                    "start_level": column.fitted[start],
+                }
+                rows.append(vars(each) | in_stream)
+    return typed_table(rows, SEGMENT_TYPES)
+
+
+def table_of_curves(
+    columns: list[Segmentation], names: list[str], index: pd.Index, chosen: str | int
+) -> pd.DataFrame:
+    """The values, the expected level and the fitted one of the column of this name or number."""
+    if chosen in names:
+        column = columns[names.index(str(chosen))]
+    elif isinstance(chosen, int | np.integer) and 0 <= chosen < len(names):
+        column = columns[chosen]
+    else:
+        raise ValueError(f"there is no column {chosen!r}; the columns are {names}")
+    curves = {
+        "seen": column.values,
+        "expected": column.cycle.put_back(column.expected),
+        "fitted": column.cycle.put_back(column.fitted),
+    }
+    return pd.DataFrame({name: curve[column.known :] for name, curve in curves.items()}, index)
 
 
 keep_old_names(__name__)

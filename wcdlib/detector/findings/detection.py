@@ -1,19 +1,23 @@
 """What a detector found in a stream."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from wcdlib.detector.constants import SETTLE
+from wcdlib.detector.constants import FEWEST_ROWS, SETTLE
 from wcdlib.detector.findings import summary
-from wcdlib.detector.findings.column import Segmentation, segment_columns
+from wcdlib.detector.findings.asides import apart_from, find_silences, find_spikes
+from wcdlib.detector.findings.change import Change, table_of_changes, typed_table, with_times
+from wcdlib.detector.findings.column import Segmentation, table_of_curves, table_of_segments
+from wcdlib.detector.findings.cycles import Cycle, calendar_period, find_calendar_cycle, row_cycle
 from wcdlib.detector.findings.episodes import Episode, find_episodes
 from wcdlib.detector.findings.evidence import Evidence, weigh_evidence
-from wcdlib.detector.inputs.clock import read_clock
+from wcdlib.detector.inputs.clock import LOCAL, no_clock, read_clock
+from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.model.fitted import UNNAMED, Model
 from wcdlib.detector.monitoring.run import Alarms, Run, raise_alarms
 from wcdlib.doubts import find_doubts, gap_positions
@@ -24,6 +28,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BANK = "other changes"  # the bank's column of `statistic`, beside the scenarios'
+SHORTEST_RECORD = 1_000  # values whose record a spike must break, however short the ARL
+EPISODES_SHOWN = 5  # when a detection is printed
+EPISODE_TYPES = {
+    "start": int,
+    "first_alarm": int,
+    "end": "Int64",
+    "still_going": bool,
+    "scenario": object,
+    "alarms": int,
+    "columns": str,
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,13 +46,13 @@ class Detection:
     """The result of `RobustCusum.detect`.
 
     statistic: the CUSUM after each row, with a column a scenario if there are named ones. The
-        watches that have no sample share one column: the nearest that any is to its threshold, as
+        charts that have no sample share one column: the nearest that any is to its threshold, as
         a share of it. It is a pandas object if the stream was one, and otherwise an array.
     alarms: the 0-based position of each alarm.
-    starts: where each alarm's climb began, which estimates the change point.
+    starts: where each alarm's excursion began, which estimates the change point.
     scenarios: each alarm's scenario, or None for a lone post-change sample.
     index: the stream's index, or its positions.
-    skipped: how many rows had a missing value.
+    skipped: how many rows lacked a value, other than of a column that reports only now and then.
     doubts: sentences on whatever in the stream may mislead.
     """
 
@@ -57,27 +72,39 @@ class Detection:
     def run(cls, model: Model, stream: Any, rows: np.ndarray) -> "Detection":
         """`rows` are the stream's values in the model's order of columns, of shape (n, width)."""
         labelled = isinstance(stream, pd.Series | pd.DataFrame)
-        index, rows = stream.index if labelled else pd.RangeIndex(len(rows)), rows.copy()
+        index = stream.index if labelled else pd.RangeIndex(len(rows))
+        rows = rows.copy()  # the caller may refill its buffer before it asks for the changes
         clock = read_clock(index, len(rows))
         run = Run.start(model, clock)
-        model, levels = run.model, run.model.timing.levels(rows, clock, run.readings)
+        model = run.model
+        levels = model.timing.levels(rows, clock, run.readings)
         saved_in_format_2 = model.normal is None and model.filter.mends_gaps
         gaps = gap_positions(index) if saved_in_format_2 else run.gaps(clock)
         raised = raise_alarms(run, levels, clock, gaps)
+
         several = bool(model.labels) or raised.paths.shape[1] > 1
         statistic: Any = raised.paths if several else raised.paths[:, 0]
         if labelled and several:
             statistic = pd.DataFrame(statistic, index, _path_names(model), copy=False)
         elif labelled:
             statistic = pd.Series(statistic, index, name="statistic", copy=False)
+
         # The minimum is much the quickest way to see that no value is missing.
-        missing = (
-            np.isnan(rows.min(initial=0)) and np.isnan(rows[:, model.monitored]).any(axis=1).sum()
-        )
+        any_missing = bool(np.isnan(rows.min(initial=0)))
         doubts = find_doubts(rows, model.column_names, index, "the stream", earlier=model.last_rows)
-        doubts += _unscored(model, levels, bool(missing))
-        found = statistic, raised.positions, raised.starts, raised.names, index, int(missing)
-        return cls(*found, doubts, _raised=raised, _rows=rows, _levels=levels, _model=model)
+        return cls(
+            statistic=statistic,
+            alarms=raised.positions,
+            starts=raised.starts,
+            scenarios=raised.names,
+            index=index,
+            skipped=_count_skipped(model, rows) if any_missing else 0,
+            doubts=doubts + _unscored(model, levels, any_missing),
+            _raised=raised,
+            _rows=rows,
+            _levels=levels,
+            _model=model,
+        )
 
     @property
     def verdict(self) -> str:
@@ -100,16 +127,22 @@ class Detection:
     def to_frame(self) -> pd.DataFrame:
         """One row an alarm. `time` and `start_time` are labels from the stream's index."""
         names, paths, _ = self._paths()
-        places = {name: k for k, name in enumerate(names)}  # the watches share the last
+        places = {name: k for k, name in enumerate(names)}  # the charts share the last
         heights = paths[self.alarms, [places.get(name, -1) for name in self._names]]
-        columns = {"position": self.alarms, "scenario": self._names, "statistic": heights}
-        return self._with_times(pd.DataFrame(columns | {"start": self.starts}))
+        columns = {
+            "position": self.alarms,
+            "scenario": self._names,
+            "statistic": heights,
+            "start": self.starts,
+        }
+        return with_times(pd.DataFrame(columns), self.index)
 
     def changes(self) -> pd.DataFrame:
         """One row for each change in each column, read from the columns themselves.
 
         `kind` is "up", "down", "wider", "narrower", "spike", "stopped" or "other". `before` and
-        `after` are levels, or standard deviations for "wider" and "narrower".
+        `after` are levels, or standard deviations for "wider" and "narrower". The slopes are per
+        row. `end` is the last row of a trend, or of a change too slight or brief for a segment.
         """
         return self._changes.drop(columns=["episode", "back"])
 
@@ -120,23 +153,46 @@ class Detection:
         columns were back to normal, and is missing while the episode is still going.
         """
         rows = []
-        for each in self._episodes:
-            alarms = self.alarms[own := slice(each.first, each.last + 1)]
-            start, end = (
-                min(each.change_points[0].position, alarms[0]),
-                max(each.returned - 1, alarms[-1]),
-            )
-            said = ", ".join(f"{column} {way}" for column, way, _ in self._causes(each))
-            scenario = Counter(self._names[own]).most_common(1)[0][0]
-            end = None if each.still_going else end
-            rows.append((start, alarms[0], end, each.still_going, scenario, len(alarms), said))
-        types = dict(start=int, first_alarm=int, end="Int64", still_going=bool, scenario=object)
-        return self._with_times(_table(rows, **types, alarms=int, columns=str))
+        for episode in self._episodes:
+            own = slice(episode.first, episode.last + 1)
+            alarms = self.alarms[own]
+            causes = [f"{cause['column']} {cause['direction']}" for cause in self._causes(episode)]
+            row = {
+                "start": min(episode.start, alarms[0]),
+                "first_alarm": alarms[0],
+                "end": None if episode.still_going else max(episode.returned - 1, alarms[-1]),
+                "still_going": episode.still_going,
+                "scenario": Counter(self._names[own]).most_common(1)[0][0],
+                "alarms": len(alarms),
+                "columns": ", ".join(causes),
+            }
+            rows.append(row)
+        return with_times(typed_table(rows, EPISODE_TYPES), self.index)
 
     def causes(self) -> pd.DataFrame:
         """Up to three of the changes that opened each episode, strongest first."""
-        rows = [(k, *cause) for k, e in enumerate(self._episodes) for cause in self._causes(e)]
+        rows = [
+            {"episode": number} | cause
+            for number, episode in enumerate(self._episodes)
+            for cause in self._causes(episode)
+        ]
         return pd.DataFrame(rows, columns=["episode", "column", "direction", "strength"])
+
+    def segments(self) -> pd.DataFrame:
+        """One row for each segment of each column, whether or not its cut raised an alarm.
+
+        Rows `start` to `stop - 1` go from `start_level` to `end_level`, at `slope` per row, with
+        noise of this standard `deviation`. All of these are with any cycle taken out.
+        """
+        return table_of_segments(self._segmentations, self._column_names)
+
+    def curves(self, column: str | int) -> pd.DataFrame:
+        """For each row of the stream, three values of the column that has this name or number.
+
+        They are what was `seen` (for a counter, its rate), what normal running `expected`, and
+        what the segments `fitted`. The last two follow any cycle.
+        """
+        return table_of_curves(self._segmentations, self._column_names, self.index, column)
 
     def plot(self) -> "Figure":
         """The columns with each change marked, above the statistic."""
@@ -149,9 +205,28 @@ class Detection:
 
     @cached_property
     def _segmentations(self) -> list[Segmentation]:
-        quiet = self.starts[0] if len(self.starts) else len(self.index)
-        clock = read_clock(self.index, len(self.index))
-        return segment_columns(self._model, self._levels, clock, quiet)
+        """Each column's normal rows, followed by the stream's."""
+        model = self._model
+        normal = model.normal
+        if normal is None:  # older formats kept few rows or none, so the stream must stand in
+            quiet = self.starts[0] if len(self.starts) else len(self.index)
+            opening = self._levels[: max(quiet, FEWEST_ROWS)]
+            rows = opening if model.last_rows is None else model.last_rows
+            normal = Sample(rows, np.zeros(len(rows), int), no_clock(len(rows)))
+        clock = np.vstack([normal.clock, read_clock(self.index, len(self.index))])
+        columns = []
+        for c in range(model.width):
+            values = np.r_[normal.rows[:, c], self._levels[:, c]]
+            column = Segmentation.of(
+                values,
+                _cycle(model, c, values, clock, len(normal)),
+                column=c,
+                width=model.width,
+                known=len(normal),
+                is_random_walk=bool(model.filter.differenced[c]),
+            )
+            columns.append(column)
+        return columns
 
     @cached_property
     def _episodes(self) -> list[Episode]:
@@ -162,52 +237,41 @@ class Detection:
     @cached_property
     def _changes(self) -> pd.DataFrame:
         """`changes`, with each one's episode, and whether it was a return to normal."""
-        lasting = [
-            (point, k)
-            for k, episode in enumerate(self._episodes)
-            for point in episode.change_points
-        ]
-        window = max(int(self._model.arl), 1_000)  # chance then breaks a record about once an ARL
-        asides = [
-            point
-            for segmentation in self._segmentations
-            for point in segmentation.stops(len(self.index))
-        ]
-        change_points = [point for point, _ in lasting]
-        asides += [
-            spike
-            for segmentation in self._segmentations
-            for spike in segmentation.spikes(window, change_points)
-        ]
-        rows = [
-            (m.position, self._column_names[m.column], m.kind, m.before, m.after, episode, m.back)
-            for m, episode in lasting + [(point, None) for point in asides]
-        ]
-        types = dict(position=int, column=str, kind=str, before=float, after=float)
-        table = self._with_times(_table(rows, **types, episode="Int64", back=bool))
+        changes: list[Change] = []
+        episodes: list[int | None] = []
+        for number, episode in enumerate(self._episodes):
+            changes += episode.changes
+            episodes += [number] * len(episode.changes)
+        asides = self._asides(changes)
+        changes += asides
+        episodes += [None] * len(asides)
+        table = table_of_changes(changes, self._column_names, self.index)
+        table["episode"] = pd.array(episodes, "Int64")
+        table["back"] = np.array([change.back for change in changes], bool)
         return table.sort_values("position", kind="stable", ignore_index=True)
 
-    def _with_times(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Follow each column of positions by their labels in the stream's index."""
-        for name in table.columns.intersection(["position", "start", "first_alarm", "end"]):
-            times = pd.Series(self.index.to_flat_index()[table[name].to_numpy(int, na_value=0)])
-            if name == "end":  # it may be missing, for which whole numbers need another type
-                times = times.astype("Int64") if times.dtype.kind in "iu" else times
-                times = times.mask(table[name].isna())
-            label = "time" if name == "position" else f"{name}_time"
-            table.insert(list(table).index(name) + 1, label, times)
-        return table
+    def _asides(self, claimed: list[Change]) -> list[Change]:
+        """The silences, and the spikes that are no part of these changes."""
+        # Chance then breaks a record about once in an ARL.
+        window = max(int(self._model.arl), SHORTEST_RECORD)
+        asides = []
+        for column in self._segmentations:
+            own = [change for change in claimed if change.column == column.column]
+            asides += find_silences(column)
+            asides += apart_from(find_spikes(column, window), own, column)
+        return asides
 
-    def _causes(self, episode: Episode) -> list[tuple[str, str, float]]:
-        """A fault in one column soon spreads to the others, so later moves count for less."""
-        opened, opening = episode.change_points[0].position, SETTLE * self._model.filter.block
-        limit, strengths = max(self.alarms[episode.first], opened) + opening, {}
-        for point in episode.change_points:
-            strength = point.strength / (1 + 2 * abs(point.position - opened) / opening) ** 2
-            if point.position <= limit and point.column not in strengths:
-                name = self._column_names[point.column]
-                strengths[point.column] = name, point.word or point.kind, strength
-        return sorted(strengths.values(), key=lambda cause: -cause[2])[:3]
+    def _causes(self, episode: Episode) -> list[dict[str, Any]]:
+        names = self._column_names
+        causes = episode.causes(self.alarms[episode.first], SETTLE * self._model.filter.block)
+        return [
+            {
+                "column": names[change.column],
+                "direction": change.word or change.kind,
+                "strength": change.strength,
+            }
+            for change in causes
+        ]
 
     @cached_property
     def _names(self) -> list[str | int]:
@@ -220,8 +284,10 @@ class Detection:
     @cached_property
     def _watched(self) -> np.ndarray:
         """Of shape (n, width): whether each value was read by a CUSUM that could score it."""
-        model, present = self._model, ~np.isnan(self._rows)
-        watched = present & np.isin(np.arange(model.width), [w.column for w in model.charts])
+        model = self._model
+        present = ~np.isnan(self._rows)
+        charted = [chart.column for chart in model.charts]
+        watched = present & np.isin(np.arange(model.width), charted)
         for scenario in model.scenarios:
             whole = present[:, scenario.columns].all(axis=1, keepdims=True)
             whole[: model.filter.warm_up] = False
@@ -231,24 +297,29 @@ class Detection:
     def _paths(self) -> tuple[list[str | int], np.ndarray, np.ndarray]:
         """The names, paths and thresholds of the columns of `statistic`."""
         model = self._model
-        thresholds = np.r_[model.thresholds[: len(model.scenarios)], [1.0] * bool(model.charts)]
+        thresholds = model.thresholds[: len(model.scenarios)]
+        if model.charts:  # their path is a share of the threshold
+            thresholds = np.r_[thresholds, 1.0]
         return _path_names(model), self._raised.paths, thresholds
 
     def _sections(self) -> summary.Sections:
-        model, episodes, changes = self._model, self.episodes(), self._changes
+        model = self._model
+        episodes = self.episodes()
+        changes = self._changes
         found = (
             f"{counted(len(episodes), 'episode')} ({counted(len(self.alarms), 'alarm')}) in "
             f"{counted(len(self.index), 'observation')}."
         )
         sections = [("Found", found)]
-        for number, row in enumerate(episodes.head().to_dict("records"), start=1):
+        for number, row in enumerate(episodes.head(EPISODES_SHOWN).to_dict("records"), start=1):
             sections.append((f"Episode {number}", self._in_words(row)))
         kinds = changes["kind"].value_counts()
         if others := [counted(kinds[k], noun) for k, noun in summary.ASIDES.items() if k in kinds]:
             sections.append(("Also", f"{' and '.join(others)}, which raise no alarm."))
-        if len(changes) > min(len(episodes), 5) or others:
+        if len(changes) > min(len(episodes), EPISODES_SHOWN) or others:
             sections.append(("More", f"changes() has {counted(len(changes), 'row')}."))
-        if arl := model.proven_arl if model.tuning == "given" else model.arl:
+        arl = model.proven_arl if model.tuning == "given" else model.arl
+        if arl:
             sections.append(("Chance", summary.false_alarm_odds(len(self.index), arl, model)))
         return sections + [("Doubt", doubt) for doubt in self.doubts]
 
@@ -267,31 +338,55 @@ class Detection:
         )
 
 
-def _table(rows: list[Any], **types: Any) -> pd.DataFrame:
-    """Its columns have these names and types, even if there are no rows."""
-    return pd.DataFrame(rows, columns=list(types)).astype(types).infer_objects()
+def _cycle(model: Model, c: int, values: np.ndarray, clock: np.ndarray, known: int) -> Cycle | None:
+    """Column c's cycle. `values` and `clock` are for `known` normal rows and then the stream's."""
+    timing = model.timing
+    if np.isnan(values[:known]).all():
+        return None
+    week = dict(timing.cycles).get(c)
+    period = int(model.filter.periods[c]) * model.filter.block
+    if week is None and not period:
+        # A learner may come upon a calendar that its first training rows were too few to show.
+        learns_calendar = model.training and not np.isnan(clock[:, LOCAL]).all()
+        return find_calendar_cycle(values, clock, timing.step) if learns_calendar else None
+
+    added = np.zeros(len(values))
+    if week is not None:
+        added += np.nan_to_num(replace(timing, cycles=[(0, week)]).expected(clock, 1)[:, 0])
+    if period:  # the stream may start at any phase
+        for part in (slice(known), slice(known, None)):
+            added[part] += row_cycle(values[part] - added[part], period)
+    if week is None:
+        return Cycle.additive(added, period)
+    return Cycle.additive(added, calendar_period(week), day=len(week) // 7)
+
+
+def _count_skipped(model: Model, rows: np.ndarray) -> int:
+    """A column that is sampled more slowly than the others costs only a scenario its row."""
+    missing = np.isnan(rows)
+    needed = model.monitored & (model.filter.sparse == 0)
+    for scenario in model.scenarios:
+        needed[scenario.columns] = True
+    return int((missing[:, needed].any(axis=1) | missing[:, model.monitored].all(axis=1)).sum())
 
 
 def _path_names(model: Model) -> list[str | int]:
     if not model.scenarios or model.single:
         return ["statistic"]
-    return [*model.scenario_names, *[BANK] * bool(model.charts)]
+    return [*model.scenario_names, BANK] if model.charts else model.scenario_names
 
 
 def _unscored(model: Model, levels: np.ndarray, missing: bool) -> list[str]:
     """A doubt if the filter leaves most of the stream unscored, so that silence says little."""
     row_filter = model.filter
-    if row_filter.idle or not len(levels) or not (missing or len(levels) <= 2 * row_filter.warm_up):
+    is_short = len(levels) <= 2 * row_filter.warm_up
+    if row_filter.idle or not len(levels) or not (missing or is_short):
         return []
-    values = row_filter.apply(levels, row_filter.no_past())[
-        row_filter.block - 1 :: row_filter.block
-    ]
-    present = ~np.isnan(levels[row_filter.block - 1 :: row_filter.block]) | (
-        not row_filter.sparse.any()
-    )
-    share = (
-        (np.isnan(values) & present)[:, model.monitored].any(axis=1).mean() if len(values) else 1
-    )
+    block_ends = slice(row_filter.block - 1, None, row_filter.block)
+    unscored = np.isnan(row_filter.apply(levels, row_filter.no_past())[block_ends])
+    if row_filter.sparse.any():  # a value that was not due has not been lost
+        unscored &= ~np.isnan(levels[block_ends])
+    share = unscored[:, model.monitored].any(axis=1).mean() if len(unscored) else 1
     needed = row_filter.warm_up + row_filter.block
     text = (
         f"The filter needs unbroken runs of {needed:,} rows, so {share:.0%} of "

@@ -1,4 +1,8 @@
-"""Joining the alarms to the columns' steps. Episodes, causes and changes all come from here."""
+"""Joining the alarms to the columns' changes. Episodes, causes and changes all come from here.
+
+The segmentation says what changed and where. The alarms decide whether it is claimed, so a stream
+with no alarm has no episode, and the promised ARL bounds how often a false one is listed.
+"""
 
 from bisect import bisect
 from collections import Counter, defaultdict
@@ -7,29 +11,39 @@ from itertools import pairwise
 
 import numpy as np
 
-from wcdlib.detector.constants import LEAST_SILENCE, MOST_SILENCE, SETTLE, SILENT_EXCURSIONS
-from wcdlib.detector.findings.column import LEVELS, SPREADS, ChangePoint, Segmentation
+from wcdlib.detector.constants import (
+    FEWEST_ALARMS_OF_A_CHANGE,
+    LEAST_SILENCE,
+    MOST_SILENCE,
+    SETTLE,
+    SILENT_EXCURSIONS,
+)
+from wcdlib.detector.findings.alarmed_rows import AlarmedRows, column_weights, describe_alarms
+from wcdlib.detector.findings.change import LEVEL_KINDS, SPREAD_KINDS, Change
+from wcdlib.detector.findings.column import Segmentation
+from wcdlib.detector.findings.departures import Departure
+from wcdlib.detector.findings.switching import without_switches
 from wcdlib.detector.learning.learner import still_alarming
 from wcdlib.detector.model.charts import Chart, Scenario
-from wcdlib.detector.model.derived import GaussianView
 from wcdlib.detector.model.fitted import Model
 from wcdlib.detector.monitoring.run import Alarms
 
-Aspect = tuple[int, bool]  # as `ChangePoint.aspect` gives it
+MOST_CAUSES = 3
 
 
 @dataclass
 class Episode:
-    """The alarms numbered `first` to `last`, and what moved.
+    """The alarms numbered `first` to `last`, and the changes that they claim.
 
-    away: what it moved that is not back to normal. `returned` is the row of the latest return.
+    away: the columns that it moved, and that are not yet back to normal.
+    returned: the position of the latest return.
     alarming: whether its alarms have not yet ceased.
     """
 
     first: int
     last: int
-    change_points: list[ChangePoint] = field(default_factory=list)
-    away: set[Aspect] = field(default_factory=set)
+    changes: list[Change] = field(default_factory=list)
+    away: set[int] = field(default_factory=set)
     returned: int = 0
     alarming: bool = False
 
@@ -37,150 +51,198 @@ class Episode:
     def still_going(self) -> bool:
         return bool(self.away) or (self.alarming and not self.returned)
 
+    @property
+    def start(self) -> int:
+        return min(change.position for change in self.changes)
 
-class _Departures:
-    """How the columns stand against normal.
+    def causes(self, first_alarm: int, slack: int) -> list[Change]:
+        """The first change of each column that moved as it opened, strongest first.
 
-    away: each departure's last move, with the normal value as `before` and all its moves' error.
-    waiting: the episodes that cannot end before it does.
-    settled: the position since which each column has been steady.
+        A fault in one column soon spreads to the others, so later moves count for less.
+        """
+        start = self.start
+        firsts: dict[int, Change] = {}
+        for change in self.changes:
+            if change.position <= max(first_alarm, start) + slack and change.column not in firsts:
+                discount = (1 + 2 * (change.position - start) / slack) ** 2
+                firsts[change.column] = replace(change, strength=change.strength / discount)
+        return sorted(firsts.values(), key=lambda change: -change.strength)[:MOST_CAUSES]
+
+
+@dataclass(frozen=True)
+class _Run:
+    """The alarms numbered `first` to `last`, with no long silence between them.
+
+    rows: from the start of the first one's excursion to the last alarm.
+    since, until: it answers for the changes from the one position up to the other.
+    cusum: the one that raised most of them.
+    alarming: whether more were to be expected when the stream ended.
     """
 
-    def __init__(self) -> None:
-        self.away: dict[Aspect, ChangePoint] = {}
-        self.waiting: dict[Aspect, list[Episode]] = defaultdict(list)
-        self.settled: dict[int, float] = defaultdict(lambda: -np.inf)
-
-    def add(self, point: ChangePoint, episode: Episode) -> None:
-        """Moves are added up, since a wandering column's normal level does not stay put."""
-        total, aspect, back = point, point.aspect, point.back
-        if old := self.away.pop(aspect, None):
-            normal = old.before + point.before - old.after
-            total = replace(point, before=normal, error=float(np.hypot(old.error, point.error)))
-            back |= not total.is_clear and total.size < old.size / 2
-        episode.change_points.append(replace(point, back=back))
-        self.settled[point.column] = max(self.settled[point.column], point.position)
-        self.waiting[aspect].append(episode)
-        episode.away.add(aspect)
-        if not back:
-            self.away[aspect] = total
-            return
-        for each in self.waiting.pop(aspect):
-            each.away.discard(aspect)
-            each.returned = point.position
+    first: int
+    last: int
+    rows: AlarmedRows
+    since: int
+    until: int
+    cusum: Scenario | Chart
+    alarming: bool
 
 
 def find_episodes(
-    alarms: Alarms, segmentations: list[Segmentation], model: Model, rows: int
+    alarms: Alarms, columns: list[Segmentation], model: Model, length: int
 ) -> list[Episode]:
-    """`segmentations` are the columns', and `rows` is the stream's length. There is an alarm."""
-    at, starts, block = alarms.positions, alarms.starts, model.filter.block
-    steps = sorted(
-        (m for segmentation in segmentations for m in segmentation.steps()),
-        key=lambda m: m.position,
-    )
-    places, segmentation_of = (
-        [point.position for point in steps],
-        {s.column: s for s in segmentations},
-    )
-
-    # 1. Cut the alarms into runs. Within one change, the statistic rests between its climbs for
-    # rarely more than a few climbs' time.
-    excursions = at - starts + 1
-    slack = SETTLE * block
-    longer = np.maximum(excursions[:-1], excursions[1:])
-    patience = np.clip(SILENT_EXCURSIONS * longer, LEAST_SILENCE * block, MOST_SILENCE * block)
-    opens = np.r_[True, starts[1:] - at[:-1] > patience]
-    for k in np.searchsorted(at, alarms.adopted):  # once a change is normal, a step opens a run
-        if k < len(at) and bisect(places, at[k - 1]) < bisect(places, at[k]):
-            opens[k] = True
-    firsts = np.flatnonzero(opens).tolist()
-    # Each run answers for the steps from a little before its climb until the next run's turn.
-    turns = [max(starts[k] - slack, at[k - 1] + 1 if k else 0) for k in firsts] + [rows]
-
+    """The episodes of a stream of this length, which raised at least one alarm."""
+    changes = [change for column in columns for change in without_switches(column)]
+    changes.sort(key=lambda change: change.position)
+    positions = [change.position for change in changes]
+    slack = SETTLE * model.filter.block
+    ledger = _Ledger(columns)
     episodes: list[Episode] = []
-    departures = _Departures()
-    for k, (first, stop) in enumerate(pairwise([*firsts, len(at)])):
-        # 2. A run is a new episode, unless a frozen detector's columns are still away.
-        if model.training or not departures.away:
-            episodes.append(Episode(first, first))
-        episode, latest = episodes[-1], int(at[stop - 1])
-        own = steps[bisect(places, turns[k] - 1) : bisect(places, turns[k + 1] - 1)]
-        following = at[stop] if stop < len(at) else rows
-        # A learner's silence is no sign of an end once it has adopted the change.
-        adopted = any(at[first] < p <= following for p in alarms.adopted)
-        episode.alarming = adopted or still_alarming(at[first:stop], starts[first], rows, block)
-        episode.last = stop - 1
+    passed = 0  # how many changes lie before the run's own
 
-        # 3. Its changes are its steps. If none opens it, the rows that alarmed are described.
-        if not episode.change_points and not any(
-            point.position <= at[first] + slack for point in own
-        ):
-            until = own[0].position if own else turns[k + 1]
-            span = starts[first], min(latest + 1, at[first] + 4 * slack, until), until
-            for point in _describe(
-                alarms.cusums[first:stop], span, segmentations, departures, model
-            ):
-                if point.kind == "other":
-                    episode.change_points.append(point)
-                else:
-                    departures.add(point, episode)
-                    departures.settled[point.column] = until if point.gradual else point.position
-        for point in own:
-            if point.position <= latest + slack or point.aspect in departures.away:
-                departures.add(point, episode)
+    for run in _runs(alarms, positions, model.filter.block, length):
+        # A frozen detector alarms for as long as a column is away, and that is one episode.
+        if model.training or not ledger.departures:
+            episodes.append(Episode(run.first, run.last))
+        episode = episodes[-1]
+        episode.last = run.last
+        episode.alarming = run.alarming
 
-        # 4. A slight change leaves no step when it ends, but the quiet rows show that it has.
-        for away in list(departures.away.values()):
-            quiet = max(latest + 1, away.position), starts[stop] if stop < len(at) else rows
-            now = segmentation_of[away.column].now(away, *quiet)
-            if abs(now - away.before) < abs(now - away.after):
-                kind = (LEVELS if away.kind in LEVELS else SPREADS)[now < away.after]
-                back = ChangePoint(quiet[0], away.column, kind, away.after, now, back=True)
-                departures.add(back, episode)
-                if len(episode.change_points) == 2 and episode.last - episode.first < 2:
-                    episode.change_points.pop()  # one row says enough of a stray alarm
+        first_own = bisect(positions, run.since - 1)
+        own = changes[first_own : bisect(positions, run.until - 1)]
+        ledger.pass_over(changes[passed:first_own])
+        passed = first_own + len(own)
+
+        is_opened = bool(own) and own[0].position <= run.rows.first_alarm + slack
+        for change in ledger.earlier_causes(run, model, trends_only=is_opened):
+            ledger.claim(change, episode)
+        if not (is_opened or episode.changes or ledger.explains(run, model)):
+            last = min(run.rows.last, own[0].position - 1) if own else run.rows.last
+            rows = replace(run.rows, last=last)
+            episode.changes += describe_alarms(rows, run.cusum, columns, model)
+
+        for change in own:
+            if change.position <= run.rows.last + slack or ledger.is_return(change):
+                ledger.claim(change, episode)
+            else:
+                ledger.pass_over([change])
+
+        if not episode.changes:  # a learner's further alarms at a change that is already listed
+            episodes.pop()
+            episodes[-1].last = run.last
+            episodes[-1].alarming = run.alarming
     return episodes
 
 
-def _describe(
-    cusums: list[Scenario | Chart],
-    span: tuple[int, int, int],
-    segmentations: list[Segmentation],
-    departures: _Departures,
-    model: Model,
-) -> list[ChangePoint]:
-    """The clearest moves in the columns behind a run's commonest CUSUM. There is always one."""
-    commonest = Counter(map(id, cusums)).most_common(1)[0][0]
-    cusum = next(each for each in cusums if id(each) == commonest)
-    weights = _weights(cusum, model)
-    change_points = [
-        s.describe(departures.settled[s.column], *span) for s in segmentations if weights[s.column]
-    ]
-    if not change_points:  # nothing is known of the column's normal values
-        return [ChangePoint(span[0], int(weights.argmax()), "other", np.nan, np.nan)]
-    if clear := sorted((m for m in change_points if m.kind != "other"), key=lambda m: -m.strength):
-        return [point for point in clear[:3] if point.strength >= clear[0].strength / 4]
-    # A change of shape or of a relation can leave every mean and spread as it was.
-    change_points.sort(key=lambda point: -weights[point.column])
-    heavy = [
-        m for m in change_points[:3] if weights[m.column] >= 0.4 * weights[change_points[0].column]
-    ]
-    change = cusum.change if isinstance(cusum, Chart) else "relation" * (len(heavy) > 1)
-    if change == LEVELS[heavy[0].after < heavy[0].before] and heavy[0].size > heavy[0].error:
-        return [replace(heavy[0], kind=change)]
-    word = {"shape": "changed shape", "relation": "out of step"}.get(change, "changed")
-    return [replace(point, word=word) for point in heavy]
+def _runs(alarms: Alarms, cuts: list[int], block: int, length: int) -> list[_Run]:
+    """Cut the alarms into runs. `cuts` are the positions of the columns' changes, in order."""
+    at = alarms.positions
+    starts = alarms.starts
+
+    # Within one change, the statistic rarely rests for longer than a few of its excursions.
+    excursions = at - starts + 1
+    longer = np.maximum(excursions[:-1], excursions[1:])
+    patience = np.clip(SILENT_EXCURSIONS * longer, LEAST_SILENCE * block, MOST_SILENCE * block)
+    opens = np.r_[True, starts[1:] - at[:-1] > patience]
+    # Once a learner has taken a change for normal, the next cut opens another run.
+    for k in np.searchsorted(at, alarms.adopted):
+        if k < len(at) and bisect(cuts, at[k - 1]) < bisect(cuts, at[k]):
+            opens[k] = True
+    firsts = np.flatnonzero(opens).tolist()
+
+    # A run's turn begins a little before its first excursion, but after the alarm before.
+    after_previous = np.r_[0, at[:-1] + 1]
+    turns = np.maximum(starts - SETTLE * block, after_previous)[firsts].tolist() + [length]
+
+    runs = []
+    for k, (first, stop) in enumerate(pairwise([*firsts, len(at)])):
+        # A learner's silence is no sign of an end once it has adopted the change.
+        following = at[stop] if stop < len(at) else length
+        adopted = bisect(alarms.adopted, at[first]) < bisect(alarms.adopted, following)
+        run = _Run(
+            first=first,
+            last=stop - 1,
+            rows=AlarmedRows(int(starts[first]), int(at[first]), int(at[stop - 1])),
+            since=turns[k],
+            until=turns[k + 1],
+            cusum=_commonest(alarms.cusums[first:stop]),
+            alarming=adopted or still_alarming(at[first:stop], starts[first], length, block),
+        )
+        runs.append(run)
+    return runs
 
 
-def _weights(cusum: Scenario | Chart, model: Model) -> np.ndarray:
-    """How much each column counts in what a CUSUM reads, in units of the column's own spread."""
-    weights = np.zeros(model.width)
-    if isinstance(cusum, Chart):
-        weights[cusum.column if cusum.column >= 0 else model.monitored] = 1
-    elif isinstance(view := cusum.view, GaussianView):
-        unit = (view.high - view.low) / 10  # the view's limits lie five deviations out
-        weights[cusum.columns] = unit * (np.abs(view.linear) + np.abs(view.quadratic) @ unit) + 1e-9
-    else:
-        weights[cusum.columns] = 1
-    return weights
+def _commonest(cusums: list[Scenario | Chart]) -> Scenario | Chart:
+    identity, _ = Counter(map(id, cusums)).most_common(1)[0]  # they hold arrays, and have no hash
+    return next(cusum for cusum in cusums if id(cusum) == identity)
+
+
+class _Ledger:
+    """What has been claimed of each column so far. Its dictionaries are by the column's number.
+
+    departures: how each column stands that is away from normal.
+    waiting: the episodes that cannot end before the column is back.
+    latest: its latest claimed change.
+    unclaimed: its latest change, if no alarm has claimed that.
+    """
+
+    def __init__(self, columns: list[Segmentation]) -> None:
+        self.columns = columns
+        self.departures: dict[int, Departure] = {}
+        self.waiting: dict[int, list[Episode]] = defaultdict(list)
+        self.latest: dict[int, Change] = {}
+        self.unclaimed: dict[int, Change] = {}
+
+    def pass_over(self, changes: list[Change]) -> None:
+        for change in changes:
+            self.unclaimed[change.column] = change
+
+    def earlier_causes(self, run: _Run, model: Model, trends_only: bool) -> list[Change]:
+        """The changes from before a run's turn that it was slow to notice."""
+        weights = column_weights(run.cusum, model)
+        is_lasting = run.last - run.first + 1 >= FEWEST_ALARMS_OF_A_CHANGE
+        causes = []
+        for change in self.unclaimed.values():
+            if not weights[change.column] or not _could_alarm(change, run.cusum):
+                continue
+            is_under_way = change.last_row >= run.since
+            is_recent = run.rows.start - change.last_row <= MOST_SILENCE * model.filter.block
+            if is_under_way or (not trends_only and (is_recent or is_lasting)):
+                causes.append(change)
+        return sorted(causes, key=lambda change: change.position)
+
+    def explains(self, run: _Run, model: Model) -> bool:
+        """Whether a trend that is already listed was still going on in a column that alarmed."""
+        weights = column_weights(run.cusum, model)
+        return any(
+            weights[change.column] and change.last_row >= run.rows.start
+            for change in self.latest.values()
+        )
+
+    def is_return(self, change: Change) -> bool:
+        departure = self.departures.get(change.column)
+        return departure is not None and not departure.after(change).is_away
+
+    def claim(self, change: Change, episode: Episode) -> None:
+        c = change.column
+        back = self.is_return(change)
+        departure = self.departures.pop(c, None) or Departure.before(change, self.columns[c])
+        episode.changes.append(replace(change, back=back))
+        self.latest[c] = change
+        self.unclaimed.pop(c, None)
+        if c not in episode.away:
+            episode.away.add(c)
+            self.waiting[c].append(episode)
+        if not back:
+            self.departures[c] = departure.after(change)
+            return
+        for each in self.waiting.pop(c):
+            each.away.discard(c)
+            each.returned = max(each.returned, change.last_row)
+
+
+def _could_alarm(change: Change, cusum: Scenario | Chart) -> bool:
+    """False if the CUSUM watches for the opposite change."""
+    if not isinstance(cusum, Chart):
+        return True
+    return {change.kind, cusum.change} not in (set(LEVEL_KINDS), set(SPREAD_KINDS))

@@ -1,0 +1,137 @@
+"""Every change in a whole history, with no training rows and no detector."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wcdlib.detector.findings.asides import find_silences, first_of_each_spike
+from wcdlib.detector.findings.change import Change, table_of_changes
+from wcdlib.detector.findings.column import Segmentation, table_of_curves, table_of_segments
+from wcdlib.detector.findings.cycles import (
+    FEWEST_CYCLES,
+    Cycle,
+    find_calendar_cycle,
+    find_row_cycle,
+)
+from wcdlib.detector.fitting.timing_choice import learn_timing
+from wcdlib.detector.inputs.clock import read_clock
+from wcdlib.detector.inputs.columns import column_names, shown_names
+from wcdlib.detector.inputs.sample import Sample
+from wcdlib.support.checks import as_rows
+from wcdlib.support.frames import as_pandas
+
+NOTE = (
+    "This is a look back over the whole history, and no ARL is promised. In simulations, fewer "
+    "than 1 in 10 histories with no change get a row."
+)
+
+
+def find_changes(data: Any) -> pd.DataFrame:
+    """List every change in the data, from the first row on, with the columns of `changes()`.
+
+    It needs no training rows. It is a look back, in which later rows help to judge earlier ones,
+    so no ARL is promised: to watch rows as they come, use `RobustCusum`. Counters are read as
+    rates, and cycles are found in the data and taken out.
+
+    >>> find_changes([2] * 20 + [5, 4] * 5 + [1] * 20)[["position", "kind", "before", "after"]]
+       position  kind  before  after
+    0        20    up     2.0    4.5
+    1        30  down     4.5    1.0
+    """
+    return look_back(data).changes()
+
+
+def look_back(data: Any) -> "History":
+    """Cut each column into segments. `data` is anything that `RobustCusum.detect` takes."""
+    data = as_pandas(data)
+    rows = as_rows(data, "data")
+    width = rows.shape[1]
+    names = shown_names(column_names(data), width)
+    index = data.index if isinstance(data, pd.Series | pd.DataFrame) else pd.RangeIndex(len(rows))
+    clock = read_clock(index, len(rows))
+    readings = Sample(rows.copy(), np.zeros(len(rows), int), clock)
+    timing = learn_timing(readings, find_counters=True)
+    levels = timing.sample_of_levels(readings).rows
+    columns = [
+        Segmentation.of(values, _find_cycle(values, clock, timing.step), column=c, width=width)
+        for c, values in enumerate(levels.T)
+    ]
+    rate_units = {names[c]: timing.unit_name for c in timing.counters}
+    return History(index, names, rate_units, columns)
+
+
+def _find_cycle(values: np.ndarray, clock: np.ndarray, step: float) -> Cycle | None:
+    if np.isnan(values).all():
+        return None
+    return find_calendar_cycle(values, clock, step) or find_row_cycle(values)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The result of `look_back`.
+
+    index: the data's index, or its positions.
+    rate_units: for each counter, the time that its rate is for, such as "minute".
+    """
+
+    index: pd.Index
+    column_names: list[str]
+    rate_units: dict[str, str]
+    _columns: list[Segmentation] = field(repr=False)
+
+    def changes(self) -> pd.DataFrame:
+        """One row for each change in each column, as in `Detection.changes`."""
+        changes = list(self._cuts)
+        for column in self._columns:
+            changes += _spikes(column) + find_silences(column)
+        changes.sort(key=lambda change: change.position)
+        table = table_of_changes(changes, self.column_names, self.index)
+        table.attrs["note"] = NOTE
+        return table
+
+    def segments(self) -> pd.DataFrame:
+        """One row for each segment of each column, as in `Detection.segments`."""
+        return table_of_segments(self._columns, self.column_names)
+
+    def curves(self, column: str | int) -> pd.DataFrame:
+        """As in `Detection.curves`, with the column's first segment taken for normal running."""
+        return table_of_curves(self._columns, self.column_names, self.index, column)
+
+    def last_steady_stretch(self) -> slice:
+        """The rows since the last change in any column, not counting spikes and silences.
+
+        A trend that is still going on is steady since it began.
+        """
+        rows = len(self.index)
+        start = 0
+        for change in self._cuts:
+            start = max(start, change.position)
+            if change.end is not None and change.end + 1 < rows:
+                start = max(start, change.end + 1)
+        return slice(start, rows)
+
+    @cached_property
+    def _cuts(self) -> list[Change]:
+        return [change for column in self._columns for change in column.changes]
+
+
+def _spikes(column: Segmentation) -> list[Change]:
+    """With no normal rows to go by, a spike is an outlier of its own segment."""
+    expected = {each.position: each.expected for part in column.segments for each in part.outliers}
+    rows = np.array(list(expected), int)
+    if column.cycle.day > 1:  # a nightly job is far noisier than the idle hours, and is no spike
+        phases = rows % column.cycle.day
+        rows = rows[np.bincount(phases)[phases] < FEWEST_CYCLES]
+    return [
+        Change(
+            position=row,
+            column=column.column,
+            kind="spike",
+            before=column.level_as_seen(expected[row], slice(row, row + 1)),
+            after=column.values[row],
+        )
+        for row in first_of_each_spike(rows).tolist()
+    ]
