@@ -8,6 +8,8 @@ head start makes the delay a little shorter than for a change at the first readi
 import numpy as np
 from scipy.linalg import toeplitz
 
+from wcdlib.markov import lattice_jumps
+
 # Only a ratio of two delays is taken from this lattice, so it can be coarser than `markov`'s.
 NODES = 400
 
@@ -28,13 +30,7 @@ def late_share(
 
 def _moves(scores: np.ndarray, mass: np.ndarray, threshold: float) -> np.ndarray:
     """The chance of a move from each node to each other one, as in `markov.lattice_curve`."""
-    spacing = threshold / (NODES - 0.5)
-    position = np.clip(scores / spacing, -NODES, NODES) + NODES
-    below = position.astype(np.intp)
-    to_above = mass * (position - below)
-    # jumps[NODES + k] is the chance of a jump by k nodes.
-    jumps = np.bincount(below, mass - to_above, 2 * NODES + 2)
-    jumps += np.bincount(below + 1, to_above, 2 * NODES + 2)
+    jumps = lattice_jumps(scores, mass, threshold / (NODES - 0.5), NODES)
     moves = toeplitz(jumps[NODES:0:-1], jumps[NODES : 2 * NODES])
     moves[:, 0] = np.cumsum(jumps)[NODES:0:-1]  # every fall below zero ends at zero
     return moves

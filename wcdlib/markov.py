@@ -39,6 +39,10 @@ HIGHEST_THRESHOLD = 1e10
 _TRIES = 60
 
 
+class CoarseLatticeError(ValueError):
+    """The threshold is too many scores high for its run length to be computed."""
+
+
 @dataclass(frozen=True)
 class Curve:
     """The mean run length at many thresholds. Between them its logarithm is nearly straight."""
@@ -60,14 +64,19 @@ def lattice_curve(scores: np.ndarray, mass: np.ndarray, top: float, nodes: int =
     is then of second order in the spacing, unless the scores have heavy atoms.
     """
     spacing = top / (nodes - 0.5)  # thresholds lie halfway between nodes
+    jumps = lattice_jumps(scores, mass, spacing, nodes)
+    lengths = lattice_lengths(jumps[nodes:], jumps[nodes::-1], nodes)
+    return Curve((np.arange(nodes) + 0.5) * spacing, lengths)
+
+
+def lattice_jumps(scores: np.ndarray, mass: np.ndarray, spacing: float, nodes: int) -> np.ndarray:
+    """Entry `nodes` + k is the chance of a jump by k nodes, for k from -nodes to nodes + 1."""
     position = np.clip(scores / spacing, -nodes, nodes) + nodes
     below = position.astype(np.intp)
     to_above = mass * (position - below)
-    # jumps[nodes + k] is the chance of a jump by k nodes.
     jumps = np.bincount(below, mass - to_above, 2 * nodes + 2)
     jumps += np.bincount(below + 1, to_above, 2 * nodes + 2)
-    lengths = lattice_lengths(jumps[nodes:], jumps[nodes::-1], nodes)
-    return Curve((np.arange(nodes) + 0.5) * spacing, lengths)
+    return jumps
 
 
 def curve_to(scores: np.ndarray, mass: np.ndarray, arl: float) -> Curve:
@@ -100,12 +109,17 @@ def curve_to(scores: np.ndarray, mass: np.ndarray, arl: float) -> Curve:
     raise ValueError(f"no threshold gives an ARL of {arl:g}: the score is infinite too often")
 
 
-def run_length(scores: np.ndarray, mass: np.ndarray, threshold: float) -> float:
-    """The mean run length at one threshold, by the method that suits these sorted scores."""
+def run_length(
+    scores: np.ndarray, mass: np.ndarray, threshold: float, smooth: bool = False
+) -> float:
+    """The mean run length at one threshold, by the method that suits these sorted scores.
+
+    `smooth` says that single sums of scores do not matter, so that the quick lattice will do.
+    """
     if scores[-1] <= 0:
         return np.inf
     length = np.nan
-    if is_lumpy(scores, mass) and _cells_resolve(scores, mass, threshold):
+    if not smooth and is_lumpy(scores, mass) and _cells_resolve(scores, mass, threshold):
         length = follow_excursion(scores, mass, threshold)
     if np.isnan(length):
         length = _lattice_length(scores, mass, threshold)
@@ -153,8 +167,8 @@ def _is_blurred(scores: np.ndarray, mass: np.ndarray, curve: Curve, threshold: f
     return bool(abs(change) > LARGEST_BLUR * log_length)
 
 
-def _too_high(how_many: str) -> ValueError:
-    return ValueError(
+def _too_high(how_many: str) -> CoarseLatticeError:
+    return CoarseLatticeError(
         f"{how_many} times the typical score, and a lattice of {MAX_NODES:,} nodes is too coarse "
         "to give the run length there; ask for a lower one, or check that the score has a "
         "negative mean before the change and a positive one after it"

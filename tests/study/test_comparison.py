@@ -118,6 +118,12 @@ def test_a_change_that_a_detector_cannot_see_gives_an_infinite_delay():
     assert np.isinf(table["delay"]).all() and (table["note"] == "some runs never alarmed").all()
 
 
+def test_a_score_whose_run_length_cannot_be_computed_gets_a_note():
+    rivals = EXACT | {"tiny": Untrained(lambda x: 1e-5 * x)}
+    table = compare(PRE, POST, rivals, threshold="log", draws=1)
+    assert np.isfinite(table["delay"]).tolist() == [True, False] and "too high" in table["note"][1]
+
+
 def test_the_stream_may_differ_from_the_training_samples():
     row = compare(PRE, POST, EXACT, stream=(PRE, stats.norm(2)), draws=1).iloc[0]
     expected = average_run_length(lambda x: x - 0.5, stats.norm(2), row["threshold"])

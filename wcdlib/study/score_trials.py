@@ -8,7 +8,7 @@ import numpy as np
 
 from wcdlib.certified import centring_offset, certified_threshold
 from wcdlib.late_change import ScoreDistribution, late_share
-from wcdlib.markov import curve_to, is_lumpy, lattice_curve, run_length
+from wcdlib.markov import CoarseLatticeError, curve_to, is_lumpy, lattice_curve, run_length
 from wcdlib.runlength import Score, calibrate_threshold, evaluate, score_law
 from wcdlib.scores import BinnedScore
 from wcdlib.study.trial import Outcome, Trial
@@ -62,8 +62,10 @@ def worst_case(
         greatest_run_length(score, post, radii[1], threshold) if threshold < np.inf else np.inf
         for threshold in thresholds
     ]
-    note = np.where(np.isinf(thresholds), "no threshold keeps the ARL throughout the ball", "")
-    return replace(at_thresholds(score, trial, thresholds), worst_delay=worst_delays, note=note)
+    outcome = at_thresholds(score, trial, thresholds)
+    hopeless = "no threshold keeps the ARL throughout the ball"
+    note = np.where(np.isinf(thresholds), hopeless, outcome.note)
+    return replace(outcome, worst_delay=worst_delays, note=note)
 
 
 def score_distribution(score: Score, distribution: Any) -> ScoreDistribution:
@@ -78,9 +80,15 @@ def score_distribution(score: Score, distribution: Any) -> ScoreDistribution:
 
 def _on_distributions(score: Score, trial: Trial, thresholds: np.ndarray | None) -> Outcome:
     """The outcome at the given thresholds, or for None at tuned ones."""
-    if has_quantiles(trial.pre) and has_quantiles(trial.post):
-        return replace(_outcome(score, trial, thresholds), se=0.0)
+    try:
+        if has_quantiles(trial.pre) and has_quantiles(trial.post):
+            return replace(_outcome(score, trial, thresholds), se=0.0)
+        return _on_stand_ins(score, trial, thresholds)
+    except CoarseLatticeError:  # one misleading draw must not end the whole race
+        return Outcome(delay=np.inf, note="the threshold is too high for a delay to be computed")
 
+
+def _on_stand_ins(score: Score, trial: Trial, thresholds: np.ndarray | None) -> Outcome:
     # From here on the readings are the scores themselves, so that each is computed once.
     before = evaluate(score, _stand_in(trial.pre, trial.seed, 0).copy()).clip(-1e300, 1e300)
     after = evaluate(score, _stand_in(trial.post, trial.seed, 1).copy()).clip(-1e300, 1e300)
@@ -101,7 +109,8 @@ def _stand_in(distribution: Any, seed: int, side: int) -> np.ndarray:
 def _outcome(score: Score, trial: Trial, thresholds: np.ndarray | None) -> Outcome:
     before = score_distribution(score, trial.pre)
     after = score_distribution(score, trial.post)
-    if thresholds is None and _has_smooth_arl(before, trial.pre):
+    smooth = _has_smooth_arl(score, before, trial.pre)
+    if thresholds is None and smooth:
         # One curve serves every threshold.
         curve = curve_to(*before, trial.arls.max())
         thresholds = curve.threshold_for(trial.arls)
@@ -110,19 +119,24 @@ def _outcome(score: Score, trial: Trial, thresholds: np.ndarray | None) -> Outco
     else:
         if thresholds is None:
             thresholds = _stepped_thresholds(score, trial, before)
-        true_arls = _run_lengths(before, thresholds)
-        delays = _run_lengths(after, thresholds)
+        true_arls = _run_lengths(before, thresholds, smooth)
+        delays = _run_lengths(after, thresholds, smooth)
 
     for k in np.flatnonzero(np.isfinite(delays)):
         delays[k] *= late_share(before, after, thresholds[k], trial.change_at)
     return Outcome(threshold=thresholds, true_arl=true_arls, delay=delays)
 
 
-def _has_smooth_arl(before: ScoreDistribution, distribution: Any) -> bool:
+def _has_smooth_arl(score: Score, before: ScoreDistribution, distribution: Any) -> bool:
+    """Whether the ARL rises with the threshold in steps that are too small to matter."""
     values, mass = before
-    if len(values) <= FEW_VALUES or values[-1] <= 0:
+    if values[-1] <= 0:
         return False
-    return not (is_discrete(distribution) and is_lumpy(values, mass))
+    if is_discrete(distribution):
+        return not is_lumpy(values, mass)
+    # The scores of three or more bins have no common unit, so their sums lie close together.
+    few = 2 if isinstance(score, BinnedScore) else FEW_VALUES
+    return len(values) > few
 
 
 def _stepped_thresholds(score: Score, trial: Trial, before: ScoreDistribution) -> np.ndarray:
@@ -132,5 +146,5 @@ def _stepped_thresholds(score: Score, trial: Trial, before: ScoreDistribution) -
     return np.array([calibrate_threshold(score, trial.pre, arl) for arl in trial.arls])
 
 
-def _run_lengths(scores: ScoreDistribution, thresholds: np.ndarray) -> np.ndarray:
-    return np.array([run_length(*scores, h) if h < np.inf else np.inf for h in thresholds])
+def _run_lengths(scores: ScoreDistribution, thresholds: np.ndarray, smooth: bool) -> np.ndarray:
+    return np.array([run_length(*scores, h, smooth) if h < np.inf else np.inf for h in thresholds])
