@@ -12,6 +12,7 @@ from .table import COVERAGE
 _LOOKS = {
     "ours": (figures.COLOURS["dual score"], "o"),
     "ours, learning": (figures.COLOURS["dual score"], "P"),
+    "ours, certified": (figures.COLOURS["dual score"], "X"),
     "conformal CUSUM": ("#0072B2", "s"),
     "bootstrap Gaussian CUSUM": (figures.COLOURS["fitted Gaussian"], "D"),
     "DR-CuSum": ("#882255", "p"),

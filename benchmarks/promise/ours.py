@@ -1,4 +1,4 @@
-"""RobustCusum with its default options, and the same with learning."""
+"""RobustCusum with its default options, with learning, and with a certified threshold."""
 
 import warnings
 from functools import partial
@@ -18,10 +18,17 @@ def has_fixed_score(detector: RobustCusum, x: np.ndarray) -> bool:
 
 
 def fit(
-    pre: np.ndarray, post: np.ndarray, arl: float, rng: np.random.Generator, learn: bool = False
+    pre: np.ndarray,
+    post: np.ndarray,
+    arl: float,
+    rng: np.random.Generator,
+    learn: bool = False,
+    confidence: float | None = None,
 ) -> Detector:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # advice for one user
-        detector = RobustCusum(arl, learn=learn).fit(pre, post)
+        detector = RobustCusum(arl, learn=learn, confidence=confidence).fit(pre, post)
+    if confidence:
+        return FixedScore(detector.llr, detector.threshold_)
     if not learn and has_fixed_score(detector, np.r_[pre, post]):
         scale = learn_scale(pre, post)  # as fit does, to draw its balls on
         return FixedScore(detector.llr, detector.threshold_, detector.radius_[0], scale)

@@ -26,6 +26,7 @@ SIZES = {"50 and 50": (50, 50), "500 and 50": (500, 50), "1,000 and 1,000": (1_0
 METHODS: dict[str, tuple[Callable[..., Detector], Any]] = {
     "ours": (ours.fit, [{}]),
     "ours, learning": (ours.fit, [{"learn": True}]),
+    "ours, certified": (ours.fit, [{"confidence": 0.95}]),
     "conformal CUSUM": (conformal.fit, conformal.SETTINGS),
     "bootstrap Gaussian CUSUM": (bootstrap.fit, bootstrap.SETTINGS),
     "DR-CuSum": (dr_cusum.fit, dr_cusum.SETTINGS),

@@ -93,7 +93,7 @@ def test_every_version_still_opens_and_saves_again(path, tmp_path):
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: b"\x80\x04pickle", "not a saved wcdlib detector"),
         (lambda text: b'{"cells": []}', "not a saved wcdlib detector"),
-        (lambda text: text.replace(b'"version": 4', b'"version": 5'), "version 5.*upgrade"),
+        (lambda text: text.replace(b'"version": 5', b'"version": 6'), "version 6.*upgrade"),
         (lambda text: text.replace(b"5000", b"6000"), "damaged"),
     ],
 )

@@ -43,6 +43,8 @@ class RobustCusum(BaseEstimator):
         `fit` choose, and it averages only where no other filter removes the autocorrelation.
     period: the rows in a cycle to remove from every column. None lets `fit` look, and 0 does not.
     learn: go on learning from the stream's quiet rows, and take a lasting change as the new normal.
+    confidence: such as 0.95, to certify the threshold on held-out rows. For independent rows from
+        one distribution, the ARL is then reached with that probability. It needs one `post`.
 
     Of scikit-learn's conventions it keeps `get_params`, `set_params`, `clone`, pickling and fitted
     attributes that end in an underscore. It is no predictor: `post` is a sample, and not labels.
@@ -71,6 +73,7 @@ class RobustCusum(BaseEstimator):
         block: int | None = None,
         period: int | None = None,
         learn: bool = False,
+        confidence: float | None = None,
     ) -> None:
         self.arl = arl
         self.radius = radius
@@ -84,11 +87,12 @@ class RobustCusum(BaseEstimator):
         self.block = block
         self.period = period
         self.learn = learn
+        self.confidence = confidence
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state.get("_model") is not None:  # only the first release kept its model there
             raise ValueError(EARLY_PICKLE)
-        added_options = {"period": None, "learn": False}  # an early pickle lacks them
+        added_options = {"period": None, "learn": False, "confidence": None}  # since early pickles
         super().__setstate__(added_options | state)
 
     def fit(self, pre: Any, post: Any = None, *, change: Any = None) -> Self:

@@ -71,7 +71,7 @@ KINDS = [
         "model",
         Model,
         "arl tuning automatic_radius names filter labels scenarios bank timing warnings "
-        "cautions choice last_rows normal lesson untimed",
+        "cautions choice last_rows normal lesson untimed confidence",
         renamed={"lesson": "training"},
     ),
     Kind(
@@ -123,7 +123,8 @@ KINDS = [
     Kind(
         "options",
         Options,
-        "arl radius threshold method bandwidth bins metric view autoregression block period learn",
+        "arl radius threshold method bandwidth bins metric view autoregression block period learn "
+        "confidence",
     ),
     Kind("sample", Sample, "rows recording clock in_order"),
     Kind("change", ChangeSpec, "kinds size columns"),

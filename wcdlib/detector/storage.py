@@ -25,7 +25,7 @@ from wcdlib.support.files import write_atomically
 from wcdlib.support.messages import Message
 
 FORMAT = "wcdlib detector"
-VERSION = 4
+VERSION = 5
 
 _PLACES_IN_A_CHANNEL = 12  # In version 2 the state had so many, however many were in use.
 _KIND_BY_NAME = {kind.name: kind for kind in KINDS}

@@ -16,6 +16,7 @@ Sections = list[tuple[str, str]]  # each a title and its text
 ASIDES = {"spike": "spike", "stopped": "long silence"}
 _TUNING = {
     "proven": "set by a proof",
+    "certified": "certified on held-out rows",
     "log": "the logarithm of its ARL target",
     "tuned": "tuned on the distribution or sample that you gave, and right only if that is true",
     "given": "as you gave it",
@@ -72,6 +73,12 @@ def rounded(count: float) -> str:
 
 
 def _promise(model: Model) -> str:
+    if model.confidence:
+        return (
+            f"With a probability of {100 * model.confidence:g}% over the training sample, the mean "
+            f"run to a false alarm (ARL) is at least {model.arl:,.0f} observations. This is proven "
+            "under the assumption below."
+        )
     if not model.proven_arl:
         return (
             f"None is proven. The ARL target is {model.arl:,.0f}, but kernel and binned scores can "
@@ -89,6 +96,11 @@ def _promise(model: Model) -> str:
 
 
 def _assumption(model: Model) -> str:
+    if model.confidence:
+        return (
+            "The pre-change training rows, and the stream's rows before the change, are "
+            "independent draws from one and the same distribution."
+        )
     inputs = ["the observations" if model.filter.idle else "the filtered observations"]
     if any(scenario.view for scenario in model.scenarios):
         inputs.append("a view learned on other rows")
@@ -197,6 +209,8 @@ def _filter(model: Model) -> str:
 
 def _checked(model: Model) -> str:
     """What the replay showed. A detector in format 1 had none."""
+    if model.confidence:
+        return f"The threshold rests on {model.scenarios[0].check.rows:,} held-out pre-change rows."
     if model.normal and not model.normal.in_order:
         return "Nothing: sorted rows cannot show dependence, so they are taken as independent."
     checks = [cusum.check for cusum in model.cusums]

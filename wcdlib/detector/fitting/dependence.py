@@ -53,11 +53,14 @@ def less_own_means(sample: Sample) -> np.ndarray:
     return sample.rows - np.repeat(means, sizes, axis=0)
 
 
-def autocorrelated_columns(sample: Sample) -> np.ndarray:
-    """For each column, whether it depends on its earlier values. Values may be missing."""
+def autocorrelated_columns(sample: Sample, chance: float = CHANCE) -> np.ndarray:
+    """For each column, whether it depends on its earlier values. Values may be missing.
+
+    `chance` is how often independent rows may pass for dependent.
+    """
     width = sample.rows.shape[1]
     z_scores = np.array([_rank_autocorrelation(sample.column(column)) for column in range(width)])
-    critical_value = -special.ndtri(CHANCE / (TAILS_TESTED * width))  # Bonferroni's correction
+    critical_value = -special.ndtri(chance / (TAILS_TESTED * width))  # Bonferroni's correction
     return z_scores > critical_value
 
 

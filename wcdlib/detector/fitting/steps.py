@@ -9,6 +9,7 @@ import numpy as np
 from wcdlib.detector import constants
 from wcdlib.detector.fitting.bank import fit_bank
 from wcdlib.detector.fitting.cautions import against_the_promise, nothing_to_watch
+from wcdlib.detector.fitting.certifying import certified_model
 from wcdlib.detector.fitting.dependence import is_time_series
 from wcdlib.detector.fitting.filter_choice import block_for, held_for, learn_filter
 from wcdlib.detector.fitting.scenario import fit_scenarios
@@ -54,11 +55,13 @@ def first_model(training: TrainingData, doubts: list[str]) -> Model:
     `doubts` are the cautions that reading the data raised.
     """
     readings = training.pre
-    training = _as_levels(training)
+    certifies = training.options.confidence is not None
+    if not certifies:
+        training = _as_levels(training)
     latest = slice(-NORMAL_ROWS, None)
 
     def complete_model(data: TrainingData) -> Model:
-        model = fit_model(data, read_law(data))
+        model = certified_model(data) if certifies else fit_model(data, read_law(data))
         if not model.cusums:
             raise nothing_to_watch(data)
         return replace(

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from wcdlib.certified import as_confidence
 from wcdlib.runlength import is_law
 from wcdlib.support.checks import as_arl, as_count, as_positive, as_radii
+from wcdlib.support.messages import Message, Option
 from wcdlib.transport import as_metric
 
 
@@ -26,12 +28,35 @@ class Options:
     block: int | None
     period: Any
     learn: bool = False
+    confidence: float | None = None
 
     def __post_init__(self) -> None:
         as_arl(self.arl)
         self._check_score()
         self._check_threshold()
         self._check_filter()
+        if self.confidence is not None:
+            self._check_confidence()
+
+    def _check_confidence(self) -> None:
+        """Refuse whatever the proof of a certified threshold does not cover."""
+        as_confidence(self.confidence)
+        filters = "the proof is for the rows as they are, with no filter"
+        conflicts = {
+            "learn": (self.learn, "the proof is for one score, which learning would change"),
+            "threshold": (
+                not isinstance(self.threshold, str) or self.threshold != "auto",
+                "each sets the threshold",
+            ),
+            "autoregression": (self.autoregression not in (None, 0), filters),
+            "block": (self.block not in (None, 1), filters),
+            "period": (self.period not in (None, 0), filters),
+        }
+        for name, (is_set, reason) in conflicts.items():
+            if is_set:
+                option = Option(name, getattr(self, name))
+                advice = f", because {reason}; leave one of them out"
+                raise ValueError(Message(Option("confidence"), " cannot go with ", option, advice))
 
     def _check_score(self) -> None:
         as_metric(self.metric)
@@ -108,7 +133,9 @@ class Options:
 
     @property
     def tuning(self) -> str:
-        """How the threshold is set: "proven", "log", "tuned" or "given"."""
+        """How the threshold is set: "proven", "certified", "log", "tuned" or "given"."""
+        if self.confidence is not None:
+            return "certified"
         if isinstance(self.threshold, str):
             # The proof holds for the dual score only.
             return "proven" if self.threshold == "auto" and self.method == "dual" else "log"

@@ -28,6 +28,7 @@ class Model:
     last_rows: the end of the pre-change sample, as read. `normal` is the same as levels.
     training: what to fit again from, if the detector learns.
     untimed: the model for a stream with no times, if this one follows the calendar.
+    confidence: that of a certified threshold, or None.
     """
 
     arl: float
@@ -46,6 +47,7 @@ class Model:
     normal: Sample | None = None
     training: TrainingData | None = None
     untimed: "Model | None" = None
+    confidence: float | None = None
 
     @property
     def width(self) -> int:
