@@ -54,6 +54,13 @@ QUIET: dict[str, Noise] = {
     "random walk": lambda n, rng: gaussian(n, rng).cumsum(),
     "steady trend": lambda n, rng: 0.1 * np.arange(n) + gaussian(n, rng),
 }
+# Stationary, but with memory that none of the models has. Only the overdispersion guards these.
+MISSPECIFIED: dict[str, Noise] = {
+    "fast and slow AR": lambda n, rng: (
+        autoregressive(0.5)(n, rng) + 0.5 * autoregressive(0.99)(n, rng)
+    ),
+    "restless spread": lambda n, rng: gaussian(n, rng) * np.exp(0.3 * autoregressive(0.9)(n, rng)),
+}
 
 
 @dataclass(frozen=True)
@@ -249,13 +256,14 @@ def cases_table(draws: int, seed: int) -> pd.DataFrame:
 
 
 def quiet_table(
-    draws: int, seed: int, lengths: Sequence[int] = (30, 100, 300, 1_000, 10_000, 100_000)
+    draws: int, seed: int, lengths: Sequence[int] = (30, 60, 100, 300, 1_000, 10_000, 100_000)
 ) -> pd.DataFrame:
     """The share of quiet series that get any change. Long ones get a tenth of the draws."""
-    table = pd.DataFrame(index=list(QUIET))
+    noises = QUIET | MISSPECIFIED
+    table = pd.DataFrame(index=list(noises))
     for rows in lengths:
         count = draws if rows <= 1_000 else max(draws // 10, 1)
-        table[rows] = [share_with_a_change(noise, rows, count, seed) for noise in QUIET.values()]
+        table[rows] = [share_with_a_change(noise, rows, count, seed) for noise in noises.values()]
     return table
 
 

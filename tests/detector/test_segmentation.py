@@ -3,13 +3,14 @@
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
 from benchmarks import segmentation as bench
-from wcdlib.detector.segmentation import change_points, cost, search, segment, wander
+from wcdlib.detector.segmentation import change_points, classes, cost, search, segment, wander
 from wcdlib.detector.segmentation.dispersion import overdispersion
 
 
@@ -124,6 +125,43 @@ def test_plain_steps_are_found_as_well_as_by_pelt():
     theirs = bench.located(bench.pelt(2), case, draws=10, seed=0)
     assert ours["found"] >= theirs["found"] - 0.02
     assert ours["false a draw"] <= theirs["false a draw"] + 0.2
+
+
+@pytest.mark.slow
+def test_short_histories_lose_few_steps_to_pelt():
+    def mean_scores(method):
+        scores = [bench.located(method, case, 100, seed=0) for case in bench.PLAIN_STEPS.values()]
+        return pd.DataFrame(scores).mean()
+
+    ours = mean_scores(bench.our_positions)
+    theirs = mean_scores(bench.pelt(3))
+    assert ours["found"] >= theirs["found"] - 0.04
+    assert ours["false a draw"] <= theirs["false a draw"] + 0.02
+    assert ours["quiet cut"] <= 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", bench.MISSPECIFIED)
+def test_memory_that_no_model_has_does_not_shatter_a_long_column(name):
+    columns = [bench.MISSPECIFIED[name](20_000, np.random.default_rng(seed)) for seed in range(5)]
+    assert np.mean([len(kinds(column)) for column in columns]) <= 1
+
+
+def test_plain_steps_cost_their_pooled_likelihood_and_win_only_under_one_variance():
+    times = np.arange(300.0)
+    noise = np.random.default_rng(0).normal(size=300)
+    levels = np.repeat([0, 6, 0], 100)
+    penalties = cost.penalties_for(300, 0.0)
+
+    plain = classes.best_explanation(times, levels + noise, penalties)
+    pooled = noise.reshape(3, 100).var(axis=1).mean()
+    assert plain.edges.tolist() == [0, 100, 200, 300]
+    assert plain.penalties.common_variance == pytest.approx(pooled)
+    fees = 2 * penalties.cut + classes.STEPS_SMALL_SAMPLE / 300
+    assert plain.cost == pytest.approx(300 * np.log(pooled) + fees)
+
+    free = classes.best_explanation(times, levels + noise * np.repeat([1, 1, 3], 100), penalties)
+    assert (free.cuts, free.penalties.common_variance) == (2, 0)
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)

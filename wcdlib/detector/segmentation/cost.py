@@ -44,11 +44,18 @@ class Moments(NamedTuple):
 
 
 class Penalties(NamedTuple):
-    """What a cut and a slope cost in one column, and the floor added to every variance."""
+    """What a cut and a slope cost in one column, and the floor added to every variance.
+
+    With a `common_variance` above 0, every segment is a level under independent noise of that size.
+    """
 
     cut: float
     slope: float
     variance_floor: float
+    common_variance: float = 0.0
+
+    def times(self, factor: float) -> "Penalties":
+        return self._replace(cut=factor * self.cut, slope=factor * self.slope)
 
 
 def cut_penalty(rows: int) -> float:
@@ -56,12 +63,8 @@ def cut_penalty(rows: int) -> float:
     return 2 * float(np.log(rows)) + 2
 
 
-def penalties_for(rows: int, variance_floor: float, overdispersion: float = 1.0) -> Penalties:
-    return Penalties(
-        cut=overdispersion * cut_penalty(rows),
-        slope=overdispersion * SLOPE_PENALTY,
-        variance_floor=variance_floor,
-    )
+def penalties_for(rows: int, variance_floor: float) -> Penalties:
+    return Penalties(cut=cut_penalty(rows), slope=SLOPE_PENALTY, variance_floor=variance_floor)
 
 
 class Fit(NamedTuple):
@@ -141,6 +144,9 @@ def _fit_noise(m: Moments, slope: float, slope_penalty: float, penalties: Penalt
 @compiled
 def best_fit(moments: Moments, penalties: Penalties) -> Fit:
     """The cheapest of the four models, with the level and the slope fitted by least squares."""
+    if penalties.common_variance > 0:
+        # Only differences of this cost are used, so the terms that no cut changes are left out.
+        return Fit(moments.yy / penalties.common_variance, 0.0, 0.0, penalties.common_variance)
     level = _fit_noise(moments, 0.0, 0.0, penalties)
     if moments.rows <= SHORTEST:  # so few rows cannot show a trend
         return level

@@ -65,6 +65,8 @@ def _clipping_limit(values: np.ndarray, step: float) -> np.ndarray:
     # A limit that followed every chance rise of the noise would itself make changes of spread.
     error = max(LOCAL_ERROR, len(values) ** ERROR_GROWTH)
     differs = (local > overall * error) | (local < overall / error)
+    # Inside a noisier stretch, a chance lull must not bring back the column's tighter limit.
+    differs = ndimage.grey_closing(differs, WIDE)
     deviation = np.where(differs, local, overall) / GAUSSIAN_STEP
     least = max(FEWEST_STEPS * step, float(np.finfo(float).eps))
     return np.maximum(CLIP * deviation, least)

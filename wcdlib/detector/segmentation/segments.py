@@ -6,11 +6,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcdlib.detector.segmentation import outliers, search, wander
+from wcdlib.detector.segmentation import outliers, search
+from wcdlib.detector.segmentation.classes import best_explanation
 from wcdlib.detector.segmentation.cost import (
     Fit,
     Moments,
     best_fit,
+    cost,
     joined,
     moments_of,
     penalties_for,
@@ -146,10 +148,9 @@ def _search(column: _Column) -> tuple[np.ndarray, list[Model]]:
     """The edges of the segments among the present rows, and their models."""
     times = column.times
     values = column.winsorised
-    penalties = penalties_for(len(values), column.variance_floor)
-    edges = search.best_edges(times, values, search.candidates(times, values, penalties), penalties)
-    if len(edges) > 2 and wander.only_wanders(times, values, edges, penalties):
-        edges = edges[[0, -1]]
+    best = best_explanation(times, values, penalties_for(len(values), column.variance_floor))
+    edges = best.edges
+    penalties = best.penalties
 
     # Drop cuts under higher penalties, until the residuals ask for no higher ones.
     dispersion = 1.0
@@ -167,7 +168,7 @@ def _search(column: _Column) -> tuple[np.ndarray, list[Model]]:
         if measured < SETTLED * dispersion:
             return edges, models
         dispersion = measured
-        penalties = penalties_for(len(values), column.variance_floor, dispersion)
+        penalties = best.penalties.times(dispersion)
         edges = search.best_edges(times, values, edges, penalties)
 
 
@@ -181,10 +182,14 @@ def _innovations(times: np.ndarray, values: np.ndarray, model: Model) -> np.ndar
 
 
 def _gain(left: Model, right: Model, column: _Column) -> float:
-    """The log likelihood that the cut between these gains, less what its options cost."""
-    penalties = penalties_for(len(column.times), column.variance_floor, left.overdispersion)
-    whole = best_fit(joined(left.moments, right.moments), penalties)
-    return (whole.cost - left.fit.cost - right.fit.cost) / (2 * left.overdispersion)
+    """The log likelihood that the cut between these gains, less what its options cost.
+
+    They are fitted as free segments whichever class won, so that all columns share one scale.
+    """
+    penalties = penalties_for(len(column.times), column.variance_floor).times(left.overdispersion)
+    together = cost(joined(left.moments, right.moments), penalties)
+    apart = cost(left.moments, penalties) + cost(right.moments, penalties)
+    return max(together - apart, 0.0) / (2 * left.overdispersion)
 
 
 def _expected(times: np.ndarray, winsorised: np.ndarray, model: Model) -> np.ndarray:

@@ -1,11 +1,9 @@
-"""Whether the column only wanders: a test of the cuts against no change at all.
+"""The cost of rows that only wander.
 
 A level that drifts slowly under independent noise looks like a row of small steps, and AR(1)
 noise alone cannot imitate it. Its likelihood needs a Kalman filter, which is too slow for the
 search, so it is tried once on the whole column, and once on each segment to be fair.
 """
-
-from itertools import pairwise
 
 import numpy as np
 
@@ -21,14 +19,6 @@ from wcdlib.support.compiling import compiled
 # The likelihood is flat enough for a coarse grid.
 PERSISTENCES = (0.8, 0.9, 0.97, 0.995)  # the autocorrelation of the level
 DRIFTS = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # the variance of its innovations, over the noise's
-
-
-def only_wanders(
-    times: np.ndarray, values: np.ndarray, edges: np.ndarray, penalties: Penalties
-) -> bool:
-    parts = [_least_cost(times[a:b], values[a:b], penalties) for a, b in pairwise(edges)]
-    with_cuts = sum(parts) + penalties.cut * (len(parts) - 1)
-    return _least_cost(times, values, penalties) < with_cuts
 
 
 @compiled
@@ -55,7 +45,7 @@ def wander_cost(residuals: np.ndarray, phi: float, drift: float, floor: float) -
 
 
 @compiled
-def _least_cost(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> float:
+def least_cost(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> float:
     """The usual cost of these rows as one segment, or less if they wander about a level or line."""
     moments = moments_of(times, values)
     least = cost(moments, penalties)

@@ -1,0 +1,73 @@
+"""Three explanations of a whole column compete by one information criterion, as in EnvCpt.
+
+    plain steps     levels under independent noise of one variance, which is PELT's usual model
+    free segments   each has its own variance, and a slope or AR(1) noise if that pays
+    wander          no cut, and a level that drifts
+
+Free segments include plain steps, but fit them loosely: each cut pays for a new variance, and any
+one step may pass for a slope or for autocorrelation, though the other rows show neither.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from wcdlib.detector.segmentation import search, wander
+from wcdlib.detector.segmentation.cost import Penalties, cost, moments_of
+
+# Over the column's rows. A few dozen rows of a trend or of autocorrelated noise often look like
+# a step, so this trades missed steps against false ones in short columns.
+STEPS_SMALL_SAMPLE = 180.0
+MODEL_CHOICE = 2 * np.log(4)  # for each further free segment to name one of its four models
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Edges, the penalties that chose them, and their total cost."""
+
+    edges: np.ndarray
+    penalties: Penalties
+    cost: float
+
+    @property
+    def cuts(self) -> int:
+        return len(self.edges) - 2
+
+
+def best_explanation(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> Explanation:
+    free = _free_segments(times, values, penalties)
+    plain = _plain_steps(times, values, penalties)
+    best = free
+    if plain.cuts and plain.cost < free.cost + MODEL_CHOICE * free.cuts:
+        best = plain
+    if not best.cuts:
+        return best
+
+    # To be fair, the segments may wander too.
+    parts = [wander.least_cost(times[a:b], values[a:b], penalties) for a, b in pairwise(best.edges)]
+    with_cuts = min(best.cost, sum(parts) + penalties.cut * best.cuts)
+    without_cuts = wander.least_cost(times, values, penalties)
+    if without_cuts < with_cuts:
+        return Explanation(best.edges[[0, -1]], penalties, without_cuts)
+    return best
+
+
+def _free_segments(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> Explanation:
+    edges = search.best_edges(times, values, search.candidates(times, values, penalties), penalties)
+    costs = [cost(moments_of(times[a:b], values[a:b]), penalties) for a, b in pairwise(edges)]
+    return Explanation(edges, penalties, sum(costs) + penalties.cut * (len(costs) - 1))
+
+
+def _plain_steps(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> Explanation:
+    """Search under a variance taken from neighbouring rows, and then fit it to the residuals."""
+    rows = len(values)
+    guess = np.sum(np.diff(values) ** 2) / (2 * rows) + penalties.variance_floor
+    penalties = penalties._replace(common_variance=guess)
+    edges = search.best_edges(times, values, search.candidates(times, values, penalties), penalties)
+
+    squares = sum(moments_of(times[a:b], values[a:b]).yy for a, b in pairwise(edges))
+    variance = squares / rows + penalties.variance_floor
+    cuts = len(edges) - 2
+    total = rows * np.log(variance) + cuts * penalties.cut + STEPS_SMALL_SAMPLE / rows
+    return Explanation(edges, penalties._replace(common_variance=variance), total)
