@@ -67,6 +67,8 @@ def certified_model(training: TrainingData) -> Model:
 
     equal_masses = np.full(len(post), 1 / len(post))
     delays = lattice_curve(_scores(scenario, post.rows), equal_masses, threshold)
+    if delays.lengths[-1] > options.arl:  # it would be slower than alarms that came at random
+        raise _too_few(pre)
     scenario = replace(
         scenario,
         threshold=threshold,
