@@ -174,6 +174,12 @@ CASES: dict[str, Case] = {
     "a jump in a random walk": through(
         {0: 0, 499: 0, 500: 30, 1_000: 30}, 1, [Truth(500, "up")], QUIET["random walk"]
     ),
+    "a step in AR plus noise": through(
+        {0: 0, 999: 0, 1_000: 8, 2_000: 8}, 1, [Truth(1_000, "up")], QUIET["AR(0.97) plus noise"]
+    ),
+    "a step on a steep trend": through(
+        {0: 0, 299: 29_900, 300: 30_010, 600: 60_010}, 1, [Truth(300, "up")]
+    ),
     "rare counts treble": counts(0.2, 0.6),
     "only the autocorrelation": only_autocorrelation,
 }

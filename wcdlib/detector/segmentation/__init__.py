@@ -6,7 +6,7 @@ Read the modules in this order:
     cost         how well a level or a line, with its own noise, fits some rows
     search       the cuts that make the total cost least
     wander       the cost of a level that only drifts
-    classes      whether plain steps, free segments or wander explain the column best
+    classes      whether plain steps, free segments or wandering ones explain the column best
     dispersion   how far the penalty must rise when the noise is not as the cost assumes
     segments     `segment`, which takes those steps
     changes      `change_points`, which describes the cuts

@@ -2,13 +2,14 @@
 
     plain steps     levels under independent noise of one variance, which is PELT's usual model
     free segments   each has its own variance, and a slope or AR(1) noise if that pays
-    wander          no cut, and a level that drifts
+    wandering       free segments whose level may also drift
 
 Free segments include plain steps, but fit them loosely: each cut pays for a new variance, and any
 one step may pass for a slope or for autocorrelation, though the other rows show neither.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -39,24 +40,18 @@ def best_explanation(times: np.ndarray, values: np.ndarray, penalties: Penalties
     free = _free_segments(times, values, penalties)
     plain = _plain_steps(times, values, penalties)
     best = free
-    if plain.cuts and plain.cost < free.cost + MODEL_CHOICE * free.cuts:
+    if plain.cuts and plain.cost < free.cost:
         best = plain
     if not best.cuts:
         return best
-
-    # To be fair, the segments may wander too.
-    parts = [wander.least_cost(times[a:b], values[a:b], penalties) for a, b in pairwise(best.edges)]
-    with_cuts = min(best.cost, sum(parts) + penalties.cut * best.cuts)
-    without_cuts = wander.least_cost(times, values, penalties)
-    if without_cuts < with_cuts:
-        return Explanation(best.edges[[0, -1]], penalties, without_cuts)
-    return best
+    wandering = _wandering_segments(times, values, best.edges, penalties)
+    return wandering if wandering.cost < best.cost else best
 
 
 def _free_segments(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> Explanation:
     edges = search.best_edges(times, values, search.candidates(times, values, penalties), penalties)
     costs = [cost(moments_of(times[a:b], values[a:b]), penalties) for a, b in pairwise(edges)]
-    return Explanation(edges, penalties, sum(costs) + penalties.cut * (len(costs) - 1))
+    return Explanation(edges, penalties, _total(costs, penalties))
 
 
 def _plain_steps(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> Explanation:
@@ -71,3 +66,39 @@ def _plain_steps(times: np.ndarray, values: np.ndarray, penalties: Penalties) ->
     cuts = len(edges) - 2
     total = rows * np.log(variance) + cuts * penalties.cut + STEPS_SMALL_SAMPLE / rows
     return Explanation(edges, penalties._replace(common_variance=variance), total)
+
+
+def _wandering_segments(
+    times: np.ndarray, values: np.ndarray, edges: np.ndarray, penalties: Penalties
+) -> Explanation:
+    """Drop each of these cuts that no longer pays once a segment may wander, or all of them."""
+
+    @cache
+    def least_cost(start: int, stop: int) -> float:
+        return wander.least_cost(times[start:stop], values[start:stop], penalties)
+
+    def pays(before: int, cut: int, after: int) -> bool:
+        apart = least_cost(before, cut) + least_cost(cut, after) + penalties.cut
+        return apart < least_cost(before, after)
+
+    kept = edges.tolist()
+    while True:
+        count = len(kept)
+        k = 1
+        while k < len(kept) - 1:
+            if not pays(kept[k - 1], kept[k], kept[k + 1]):
+                del kept[k]  # the next cut waits for the next sweep, which keeps time near linear
+            k += 1
+        if len(kept) == count:
+            break
+
+    with_cuts = _total([least_cost(a, b) for a, b in pairwise(kept)], penalties)
+    without_cuts = least_cost(0, len(values))
+    if without_cuts < with_cuts:
+        return Explanation(edges[[0, -1]], penalties, without_cuts)
+    return Explanation(np.array(kept), penalties, with_cuts)
+
+
+def _total(costs: list[float], penalties: Penalties) -> float:
+    """The criterion for segments that each choose their own model."""
+    return sum(costs) + (penalties.cut + MODEL_CHOICE) * (len(costs) - 1)

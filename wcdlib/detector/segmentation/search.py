@@ -32,11 +32,7 @@ def candidates(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> n
 def best_edges(
     times: np.ndarray, values: np.ndarray, edges: np.ndarray, penalties: Penalties
 ) -> np.ndarray:
-    """Choose among these edges, refine the chosen ones, and choose again from old and new."""
-    chosen = edges[_partition(times, values, edges, penalties)]
-    if len(chosen) == 2:
-        return chosen
-    edges = np.union1d(edges, _refined(times, values, chosen, penalties))
+    """Choose among these edges, and move each chosen one to its best row."""
     chosen = edges[_partition(times, values, edges, penalties)]
     return _refined(times, values, chosen, penalties)
 

@@ -2,7 +2,7 @@
 
 A level that drifts slowly under independent noise looks like a row of small steps, and AR(1)
 noise alone cannot imitate it. Its likelihood needs a Kalman filter, which is too slow for the
-search, so it is tried once on the whole column, and once on each segment to be fair.
+search, so it only serves to drop cuts that the search has made.
 """
 
 import numpy as np
