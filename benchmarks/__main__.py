@@ -18,12 +18,15 @@ BENCHMARKS = {
     "radius": ("radius_rule", "the choice of the radius rule's constants"),
     "streams": ("streams", "false alarms and delay on streams that are not independent"),
     "nab": ("nab", "real streams with labelled events, beside a simple range rule"),
+    "cloud": ("cloud", "real streams with labelled incidents, beside the same rule"),
+    "segmentation": ("segmentation", "changes described and invented in one column, beside PELT"),
+    "changes": ("listed_changes", "how often known changes are listed rightly, and false ones not"),
     "ablation": ("ablation", "what each of the detector's rules is worth"),
 }
 
 
 def main(arguments: list[str]) -> None:
-    listing = "\n".join(f"  {name:9}{purpose}" for name, (_, purpose) in BENCHMARKS.items())
+    listing = "\n".join(f"  {name:14}{purpose}" for name, (_, purpose) in BENCHMARKS.items())
     parser = argparse.ArgumentParser(
         prog="./run_all.sh bench",
         usage="%(prog)s [NAME] [OPTIONS]",

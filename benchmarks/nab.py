@@ -44,7 +44,12 @@ class Stream:
 
     @property
     def trained(self) -> int:
-        return min(int(0.15 * len(self.rows)), 750)
+        return training_rows(len(self.rows))
+
+
+def training_rows(rows: int) -> int:
+    """NAB's probationary period: the first 15% of a stream, and at most 750 rows."""
+    return min(int(0.15 * rows), 750)
 
 
 def read_streams(folder: Path) -> list[Stream]:
