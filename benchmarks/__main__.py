@@ -20,7 +20,7 @@ BENCHMARKS = {
     "nab": ("nab", "real streams with labelled events, beside a simple range rule"),
     "cloud": ("cloud", "real streams with labelled incidents, beside the same rule"),
     "segmentation": ("segmentation", "changes described and invented in one column, beside PELT"),
-    "changes": ("listed_changes", "how often known changes are listed rightly, and false ones not"),
+    "changes": ("descriptions", "known changes told rightly, and false ones in a look back"),
     "ablation": ("ablation", "what each of the detector's rules is worth"),
 }
 

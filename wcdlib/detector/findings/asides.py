@@ -9,6 +9,7 @@ from scipy import ndimage
 from wcdlib.detector.constants import CLEAR, RARE
 from wcdlib.detector.findings.change import Change
 from wcdlib.detector.findings.column import NEAR, Segmentation
+from wcdlib.detector.findings.cycles import Cycle
 from wcdlib.detector.segmentation.outliers import running_median
 
 NEIGHBOURS = 31  # values that show the level and the noise around one
@@ -19,17 +20,18 @@ SILENCE = 10  # usual waits, after which a column has stopped
 FEWEST_VALUES = 8  # among fewer, none stands out
 
 
-def find_spikes(column: Segmentation, window: int) -> list[Change]:
+def find_spikes(column: Segmentation, cycle: Cycle, window: int) -> list[Change]:
     """The stream's values that stand far from their neighbours, and are new beside earlier ones.
 
     A spike breaks the record of the last `window` values. Where the tails are light, one far
-    beyond them need break none, or each spike would hide the next.
+    beyond them need break none, or each spike would hide the next. `cycle` is the one that
+    training showed, so that no later row has a say in what is a spike.
     """
     rows = np.flatnonzero(~np.isnan(column.values))
     known = int(np.searchsorted(rows, column.known))
     if known < 2 or len(rows) < FEWEST_VALUES:
         return []
-    adjusted = column.adjusted[rows]
+    adjusted = cycle.taken_out(column.values)[rows]
     gaps = np.abs(adjusted - running_median(adjusted, NEIGHBOURS))
     noise = _local_noise(adjusted)
     is_spike = _breaks_record(adjusted, window) & (gaps > RARE * noise)
@@ -37,7 +39,7 @@ def find_spikes(column: Segmentation, window: int) -> list[Change]:
 
     # What a cycle leaves once it has stopped stands out only among the adjusted values.
     seen = column.values[rows]
-    nearby = running_median(seen, NEIGHBOURS_IN_A_CYCLE if column.cycle.period else NEIGHBOURS)
+    nearby = running_median(seen, NEIGHBOURS_IN_A_CYCLE if cycle.period else NEIGHBOURS)
     is_spike &= np.abs(seen - nearby) > gaps / 2
 
     found = known + np.flatnonzero(is_spike[known:])

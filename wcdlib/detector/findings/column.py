@@ -21,7 +21,7 @@ from wcdlib.detector.segmentation.cost import cut_penalty
 from wcdlib.support.old_names import keep_old_names
 
 NEAR = 2  # rows by which a cut may miss its place
-OTHER_SWING = 1.25  # the ratio of deviations beyond which a cycle itself has grown or shrunk
+CLEAR_OF_NOISE = 0.75  # deviations of a ragged stretch by which its level must stand off
 LEAST_VARIANCE_SHARE = 0.01  # of the usual variance, so that a run of ties has a finite cost
 SEGMENT_TYPES = {
     "column": str,
@@ -41,6 +41,7 @@ class Segmentation:
     A *row* counts all the values. A *position* counts the stream's, so it is the row less `known`.
 
     column, width: its number, and how many columns were searched.
+    normal_cycle: that of normal running. `cycle` is the same up to the row `resized_at`, if any.
     adjusted: the values with the cycle taken out, which is what the `segments` describe.
     is_random_walk: whether training showed no level to return to.
     """
@@ -49,7 +50,9 @@ class Segmentation:
     width: int
     values: np.ndarray
     known: int
+    normal_cycle: Cycle
     cycle: Cycle
+    resized_at: int | None
     adjusted: np.ndarray
     segments: list[Segment]
     is_random_walk: bool = False
@@ -58,44 +61,54 @@ class Segmentation:
     def of(
         cls,
         values: np.ndarray,
-        cycle: Cycle | None,
+        cycle: Cycle,
         *,
         column: int,
         width: int,
         known: int = 0,
         is_random_walk: bool = False,
     ) -> "Segmentation":
-        """The cycle adds to the level or multiplies it, whichever explains the values better."""
+        """Cut the values under whichever form of the cycle explains them best.
 
-        def under(tried: Cycle) -> Segmentation:
+        The cycle may add to the level, or multiply it, or change its size at one of the cuts.
+        """
+
+        def under(normal_cycle: Cycle, resized: tuple[int, Cycle] | None = None) -> Segmentation:
+            resized_at, tried = resized or (None, normal_cycle)
             adjusted = tried.taken_out(values)
             return cls(
                 column=column,
                 width=width,
                 values=values,
                 known=known,
+                normal_cycle=normal_cycle,
                 cycle=tried,
+                resized_at=resized_at,
                 adjusted=adjusted,
                 segments=segment(adjusted),
                 is_random_walk=is_random_walk,
             )
 
-        additive = under(cycle or Cycle.none(len(values)))
-        if cycle is None or np.nanmin(values) < 0:
+        additive = under(cycle)
+        if not cycle.period:
             return additive
-        learned_on = additive.adjusted[:known] if known else additive.adjusted
-        if not (as_share := cycle.multiplicative(float(np.nanmedian(learned_on)))):
-            return additive
-        variance = np.nanmean((additive.adjusted - additive.fitted) ** 2)
+        variance = float(np.nanmean((additive.adjusted - additive.fitted) ** 2))
         if not variance:
             return additive
-        floor = LEAST_VARIANCE_SHARE * float(variance)
-        return min(additive, under(as_share), key=lambda each: each._cost(floor))
+        forms = [additive]
+        level = float(np.nanmedian(additive.adjusted[: known or None]))
+        if np.nanmin(values) >= 0 and (as_share := cycle.multiplicative(level)):
+            forms.append(under(as_share))
+        cuts = [each.start for each in additive.segments[1:] if each.start >= known]
+        if resized := cycle.rescaled(values, cuts):
+            forms.append(under(cycle, resized))
+        return min(forms, key=lambda form: form._cost(LEAST_VARIANCE_SHARE * variance))
 
     def _cost(self, variance_floor: float) -> float:
         """Minus twice the log likelihood of the values as seen, plus the penalty for the cuts."""
         jacobian = 2 * np.log(self.cycle.factor[~np.isnan(self.values)]).sum()
-        total = jacobian + cut_penalty(len(self.values)) * len(self.segments)
+        cuts = len(self.segments) if self.resized_at is None else len(self.segments) + 1
+        total = jacobian + cuts * cut_penalty(len(self.values))
         for each in self.segments:
             innovation_variance = each.deviation**2 * (1 - each.autocorrelation**2)
             total += each.rows * np.log(innovation_variance + variance_floor)
@@ -144,14 +157,15 @@ class Segmentation:
         """Every change in the stream, in order, whether or not it raised an alarm."""
         if not self.segments:
             return []
-        # Each further column is another chance of a false cut (Bonferroni's correction).
-        needed = cut_penalty(len(self.values)) / 2 + 2 * np.log(self.width)
-        points = change_points(self.segments)
+        points = [point for point in change_points(self.segments) if not self._only_walks(point)]
         if self.width > 1:
-            points = [point for point in points if point.strength > needed]
-        points = [point for point in points if not self._only_walks(point)]
+            # Each further column is another chance of a false cut (Bonferroni's correction).
+            needed = cut_penalty(len(self.values)) / 2 + 2 * np.log(self.width)
+            if all(point.strength <= needed for point in points):
+                points = []
         points = [point for point in self._first_trend() + points if self._is_in_stream(point)]
-        return _without_recurring([self._as_seen(point) for point in points], self.cycle)
+        changes = _without_recurring([self._as_seen(point) for point in points], self.cycle)
+        return self._with_resizing(changes)
 
     def _only_walks(self, point: ChangePoint) -> bool:
         """Whether it is a trend that went no further than a random walk goes by chance."""
@@ -188,6 +202,8 @@ class Segmentation:
 
     def _as_seen(self, point: ChangePoint) -> Change:
         """The change at a cut, with the cycle put back."""
+        left = self.segment_at(point.position - self.known - 1)
+        right = self.segment_at(point.position - self.known)
         change = Change(
             position=max(point.position - self.known, 0),
             column=self.column,
@@ -199,24 +215,24 @@ class Segmentation:
             end=point.stop - 1 - self.known if point.gradual else None,
             strength=point.strength,
         )
-        left = self.segment_at(point.position - self.known - 1)
-        right = self.segment_at(point.position - self.known)
         if point.kind in SPREAD_KINDS:
-            return self._with_swings(change, left, right)
-        if point.kind in ("steeper", "flatter"):
+            if not _is_ragged_step(left, right):
+                return change
+            kind = level_kind(right.start_level - left.end_level)
+            change = replace(change, kind=kind, before=left.end_level, after=right.start_level)
+        elif point.kind in ("steeper", "flatter"):
             change = replace(change, kind=level_kind(point.slope_after - point.slope_before))
-
-        before = point.before
         if point.gradual and point.position < self.known:
-            before = self.fitted[self.known]
+            change = replace(change, before=self.fitted[self.known])
+
         # Both levels are for the same rows, as a brief state's level means nothing at other times.
         briefer = min(left, right, key=lambda each: each.rows)
         rows = slice(briefer.start, briefer.stop)
         return replace(
             change,
-            before=self.level_as_seen(before, rows),
-            after=self.level_as_seen(point.after, rows),
-            shift=point.after - before,
+            before=self.level_as_seen(change.before, rows),
+            after=self.level_as_seen(change.after, rows),
+            shift=change.after - change.before,
         )
 
     def level_as_seen(self, level: float, rows: slice) -> float:
@@ -230,15 +246,38 @@ class Segmentation:
     def _range(self) -> tuple[float, float]:
         return np.nanmin(self.values), np.nanmax(self.values)
 
-    def _with_swings(self, change: Change, left: Segment, right: Segment) -> Change:
-        """A cycle that stops leaves wider residuals, though the column has become narrower."""
-        if not 0 < self.cycle.period <= min(left.rows, right.rows):
-            return change
-        before = float(np.nanstd(self.values[left.start : left.stop]))
-        after = float(np.nanstd(self.values[right.start : right.stop]))
-        if max(before, after) <= OTHER_SWING * min(before, after):
-            return change
-        return replace(change, kind=spread_kind(before, after), before=before, after=after)
+    def _with_resizing(self, changes: list[Change]) -> list[Change]:
+        """A cycle that changed its size is a change of spread, unless the level moved with it."""
+        row = self.resized_at
+        if row is None:
+            return changes
+        position = row - self.known
+        there = [change for change in changes if abs(change.position - position) <= NEAR]
+        if any(change.kind not in SPREAD_KINDS for change in there):
+            return changes
+        before = float(np.nanstd(self.values[self.segment_at(position - 1).start : row]))
+        after = float(np.nanstd(self.values[row : self.segment_at(position).stop]))
+        slope = self.segment_at(position).slope
+        resizing = Change(
+            position=position,
+            column=self.column,
+            kind=spread_kind(before, after),
+            before=before,
+            after=after,
+            slope_before=slope,
+            slope_after=slope,
+            strength=cut_penalty(len(self.values)) / 2,
+        )
+        others = [change for change in changes if change not in there]
+        return sorted([*others, resizing], key=lambda change: change.position)
+
+
+def _is_ragged_step(left: Segment, right: Segment) -> bool:
+    """Whether the noisier side lies to one side of the calmer, as a ragged incident does."""
+    calm, ragged = sorted([left, right], key=lambda each: each.deviation)
+    gap = abs(right.start_level - left.end_level)
+    has_level = calm.autocorrelation < PERSISTENT
+    return has_level and gap > max(CLEAR * calm.deviation, CLEAR_OF_NOISE * ragged.deviation)
 
 
 def level_at(line: Segment, rows: np.ndarray | int) -> np.ndarray:
@@ -293,7 +332,7 @@ def table_of_curves(
         raise ValueError(f"there is no column {chosen!r}; the columns are {names}")
     curves = {
         "seen": column.values,
-        "expected": column.cycle.put_back(column.expected),
+        "expected": column.normal_cycle.put_back(column.expected),
         "fitted": column.cycle.put_back(column.fitted),
     }
     return pd.DataFrame({name: curve[column.known :] for name, curve in curves.items()}, index)

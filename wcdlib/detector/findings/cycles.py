@@ -14,11 +14,15 @@ from wcdlib.detector.fitting.cycles import find_period
 from wcdlib.detector.fitting.timing_choice import with_calendar
 from wcdlib.detector.inputs.clock import LOCAL
 from wcdlib.detector.inputs.sample import Sample, filled
+from wcdlib.detector.model.fitted import Model
 from wcdlib.detector.model.timing import Timing, slot_of
 
 NEARBY_CYCLES = 15  # enough for a steady median, and few enough to follow a phase that drifts
 FEWEST_CYCLES = 3  # with fewer, a median cannot tell an incident from the cycle
 LEAST_FACTOR = 0.02  # dividing by less would blow up the noise in a cycle's troughs
+OTHER_SIZE = 1.25  # the ratio beyond which a cycle has grown or shrunk
+OUTLYING_STEP = 3.0  # times the cycle's largest; a larger step is a spike or a move of level
+AS_MUCH = 0.98
 ROUND_OFF = 2.0**-30  # of a cycle's range; what is left of an exact cycle is below this
 
 
@@ -50,6 +54,30 @@ class Cycle:
             return None
         return replace(self, added=np.zeros(len(self.added)), factor=1 + self.added / level)
 
+    def rescaled(self, values: np.ndarray, cuts: list[int]) -> "tuple[int, Cycle] | None":
+        """The cut from which on the cycle's size differs most, and the cycle with that new size.
+
+        The size is a regression of the values' steps on the cycle's, which no level disturbs.
+        """
+        cycle_steps = np.diff(self.added, prepend=self.added[0])
+        largest = OUTLYING_STEP * np.abs(cycle_steps).max()
+        extra_steps = np.diff(values, prepend=values[0]) - cycle_steps
+        is_used = np.abs(extra_steps) <= largest
+        products = _sums_from(np.where(is_used, extra_steps * cycle_steps, 0))
+        squares = _sums_from(np.where(is_used, cycle_steps**2, 0))
+        cuts = [cut for cut in cuts if cut + self.day <= len(values) and squares[cut] > 0]
+        if not cuts:
+            return None
+        explained = products[cuts] ** 2 / squares[cuts]
+        # Cuts in a flat part of the cycle explain as much as the one at its next edge.
+        cut = cuts[int(np.argmax(explained >= AS_MUCH * explained.max()))]
+        size = 1 + products[cut] / squares[cut]
+        if 1 / OTHER_SIZE < size < OTHER_SIZE:
+            return None
+        added = self.added.copy()
+        added[cut:] *= size
+        return cut, replace(self, added=added)
+
     def taken_out(self, values: np.ndarray) -> np.ndarray:
         if not self.period:
             return values
@@ -65,7 +93,12 @@ class Cycle:
         return adjusted * self.factor[rows] + self.added[rows]
 
 
-def calendar_period(week: np.ndarray) -> int:
+def _sums_from(terms: np.ndarray) -> np.ndarray:
+    """For each row, the sum of the terms from it to the end."""
+    return np.cumsum(terms[::-1])[::-1]
+
+
+def _calendar_period(week: np.ndarray) -> int:
     """The slots in a day if all days of this week are alike, and otherwise those in the week."""
     return len(week) if _kinds_of_day(week).any() else len(week) // 7
 
@@ -76,14 +109,42 @@ def _kinds_of_day(week: np.ndarray) -> np.ndarray:
     return np.unique(days, axis=0, return_inverse=True)[1].ravel()
 
 
-def find_calendar_cycle(values: np.ndarray, clock: np.ndarray, step: float) -> Cycle | None:
+def trained_cycle(model: Model, c: int, values: np.ndarray, clock: np.ndarray, known: int) -> Cycle:
+    """Column c's cycle. `values` and `clock` are for `known` normal rows and then the stream's."""
+    week = dict(model.timing.cycles).get(c)
+    period = int(model.filter.periods[c]) * model.filter.block
+    if (week is None and not period) or np.isnan(values[:known]).all():
+        return Cycle.none(len(values))
+    added = np.zeros(len(values))
+    if week is not None:
+        added += np.nan_to_num(Timing(cycles=[(0, week)]).expected(clock, 1)[:, 0])
+    if period:
+        for part in (slice(known), slice(known, None)):  # the stream may start at any phase
+            added[part] += _row_cycle(values[part] - added[part], period)
+    if week is None:
+        return Cycle.additive(added, period)
+    return Cycle.additive(added, _calendar_period(week), day=len(week) // 7)
+
+
+def find_cycle(values: np.ndarray, clock: np.ndarray, step: float) -> Cycle:
+    """The cycle of a column that may hold changes: by the calendar, or else by counting rows."""
+    calendar = find_calendar_cycle(values, clock, step)
+    if calendar.period or np.isnan(values).all():
+        return calendar
+    period = find_period([filled(values)])
+    if not period or len(values) < FEWEST_CYCLES * period:
+        return Cycle.none(len(values))
+    return Cycle.additive(_row_cycle(values, period), period)
+
+
+def find_calendar_cycle(values: np.ndarray, clock: np.ndarray, step: float) -> Cycle:
     """The daily or weekly cycle of a column that may hold changes. `step` is the usual one."""
     sample = Sample(values[:, None], np.zeros(len(values), int), clock)
     timing, _ = with_calendar(Timing(step=step), sample)
     if not timing.cycles:
-        return None
+        return Cycle.none(len(values))
     week = timing.cycles[0][1]
-    period = calendar_period(week)
+    period = _calendar_period(week)
     roughly_adjusted = pd.Series(values - timing.expected(clock, 1)[:, 0])
     level = roughly_adjusted.rolling(period, center=True, min_periods=1).median()
 
@@ -95,15 +156,7 @@ def find_calendar_cycle(values: np.ndarray, clock: np.ndarray, step: float) -> C
     return Cycle.additive(added, period, slots_a_day)
 
 
-def find_row_cycle(values: np.ndarray) -> Cycle | None:
-    """The cycle of a column that may hold changes, if one repeats after a number of rows."""
-    period = find_period([filled(values)])
-    if not period or len(values) < FEWEST_CYCLES * period:
-        return None
-    return Cycle.additive(row_cycle(values, period), period)
-
-
-def row_cycle(values: np.ndarray, period: int) -> np.ndarray:
+def _row_cycle(values: np.ndarray, period: int) -> np.ndarray:
     """What a cycle of this many rows adds to each: the median of its phase in the cycles nearby."""
     if np.count_nonzero(~np.isnan(values)) < 2 * period:
         return np.zeros(len(values))

@@ -1,7 +1,7 @@
 """What a detector found in a stream."""
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +13,10 @@ from wcdlib.detector.findings import summary
 from wcdlib.detector.findings.asides import apart_from, find_silences, find_spikes
 from wcdlib.detector.findings.change import Change, table_of_changes, typed_table, with_times
 from wcdlib.detector.findings.column import Segmentation, table_of_curves, table_of_segments
-from wcdlib.detector.findings.cycles import Cycle, calendar_period, find_calendar_cycle, row_cycle
+from wcdlib.detector.findings.cycles import Cycle, find_calendar_cycle, trained_cycle
 from wcdlib.detector.findings.episodes import Episode, find_episodes
 from wcdlib.detector.findings.evidence import Evidence, weigh_evidence
-from wcdlib.detector.inputs.clock import LOCAL, no_clock, read_clock
+from wcdlib.detector.inputs.clock import no_clock, read_clock
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.model.fitted import UNNAMED, Model
 from wcdlib.detector.monitoring.run import Alarms, Run, raise_alarms
@@ -204,25 +204,50 @@ class Detection:
         return summary.as_text(self._sections())
 
     @cached_property
-    def _segmentations(self) -> list[Segmentation]:
-        """Each column's normal rows, followed by the stream's."""
+    def _normal(self) -> Sample:
+        """The rows that the stream is compared with."""
         model = self._model
-        normal = model.normal
-        if normal is None:  # older formats kept few rows or none, so the stream must stand in
+        if model.normal is not None:
+            return model.normal
+        rows = model.last_rows
+        if rows is None:  # the oldest formats kept no rows, so the stream's first must stand in
             quiet = self.starts[0] if len(self.starts) else len(self.index)
-            opening = self._levels[: max(quiet, FEWEST_ROWS)]
-            rows = opening if model.last_rows is None else model.last_rows
-            normal = Sample(rows, np.zeros(len(rows), int), no_clock(len(rows)))
-        clock = np.vstack([normal.clock, read_clock(self.index, len(self.index))])
+            rows = self._levels[: max(quiet, FEWEST_ROWS)]
+        return Sample(rows, np.zeros(len(rows), int), no_clock(len(rows)))
+
+    @cached_property
+    def _clock(self) -> np.ndarray:
+        """Of the normal rows, followed by the stream's."""
+        return np.vstack([self._normal.clock, read_clock(self.index, len(self.index))])
+
+    def _values(self, c: int) -> np.ndarray:
+        """Column c's normal values, followed by the stream's."""
+        return np.r_[self._normal.rows[:, c], self._levels[:, c]]
+
+    @cached_property
+    def _cycles(self) -> list[Cycle]:
+        """Each column's cycle, as training showed it."""
+        model = self._model
+        known = len(self._normal)
+        return [
+            trained_cycle(model, c, self._values(c), self._clock, known) for c in range(model.width)
+        ]
+
+    @cached_property
+    def _segmentations(self) -> list[Segmentation]:
+        model = self._model
         columns = []
-        for c in range(model.width):
-            values = np.r_[normal.rows[:, c], self._levels[:, c]]
+        for c, cycle in enumerate(self._cycles):
+            values = self._values(c)
+            if model.training and not cycle.period:
+                # A learner may come upon a calendar that its training rows were too few to show.
+                cycle = find_calendar_cycle(values, self._clock, model.timing.step)
             column = Segmentation.of(
                 values,
-                _cycle(model, c, values, clock, len(normal)),
+                cycle,
                 column=c,
                 width=model.width,
-                known=len(normal),
+                known=len(self._normal),
                 is_random_walk=bool(model.filter.differenced[c]),
             )
             columns.append(column)
@@ -255,10 +280,10 @@ class Detection:
         # Chance then breaks a record about once in an ARL.
         window = max(int(self._model.arl), SHORTEST_RECORD)
         asides = []
-        for column in self._segmentations:
+        for column, cycle in zip(self._segmentations, self._cycles, strict=True):
             own = [change for change in claimed if change.column == column.column]
             asides += find_silences(column)
-            asides += apart_from(find_spikes(column, window), own, column)
+            asides += apart_from(find_spikes(column, cycle, window), own, column)
         return asides
 
     def _causes(self, episode: Episode) -> list[dict[str, Any]]:
@@ -336,29 +361,6 @@ class Detection:
             f"{printable(episode['columns'])}{like}. It began near {place('start')}, first alarmed "
             f"at {place('first_alarm')}, and {end}, after {counted(episode['alarms'], 'alarm')}."
         )
-
-
-def _cycle(model: Model, c: int, values: np.ndarray, clock: np.ndarray, known: int) -> Cycle | None:
-    """Column c's cycle. `values` and `clock` are for `known` normal rows and then the stream's."""
-    timing = model.timing
-    if np.isnan(values[:known]).all():
-        return None
-    week = dict(timing.cycles).get(c)
-    period = int(model.filter.periods[c]) * model.filter.block
-    if week is None and not period:
-        # A learner may come upon a calendar that its first training rows were too few to show.
-        learns_calendar = model.training and not np.isnan(clock[:, LOCAL]).all()
-        return find_calendar_cycle(values, clock, timing.step) if learns_calendar else None
-
-    added = np.zeros(len(values))
-    if week is not None:
-        added += np.nan_to_num(replace(timing, cycles=[(0, week)]).expected(clock, 1)[:, 0])
-    if period:  # the stream may start at any phase
-        for part in (slice(known), slice(known, None)):
-            added[part] += row_cycle(values[part] - added[part], period)
-    if week is None:
-        return Cycle.additive(added, period)
-    return Cycle.additive(added, calendar_period(week), day=len(week) // 7)
 
 
 def _count_skipped(model: Model, rows: np.ndarray) -> int:

@@ -114,7 +114,7 @@ def find_episodes(
         passed = first_own + len(own)
 
         is_opened = bool(own) and own[0].position <= run.rows.first_alarm + slack
-        for change in ledger.earlier_causes(run, model, trends_only=is_opened):
+        for change in ledger.earlier_causes(run, model, own[0] if is_opened else None):
             ledger.claim(change, episode)
         if not (is_opened or episode.changes or ledger.explains(run, model)):
             last = min(run.rows.last, own[0].position - 1) if own else run.rows.last
@@ -197,19 +197,32 @@ class _Ledger:
         for change in changes:
             self.unclaimed[change.column] = change
 
-    def earlier_causes(self, run: _Run, model: Model, trends_only: bool) -> list[Change]:
-        """The changes from before a run's turn that it was slow to notice."""
+    def earlier_causes(self, run: _Run, model: Model, opening: Change | None) -> list[Change]:
+        """The changes from before a run's turn that it was slow to notice.
+
+        `opening` is the change that came with its first alarm, if one did.
+        """
         weights = column_weights(run.cusum, model)
         is_lasting = run.last - run.first + 1 >= FEWEST_ALARMS_OF_A_CHANGE
         causes = []
         for change in self.unclaimed.values():
-            if not weights[change.column] or not _could_alarm(change, run.cusum):
-                continue
-            is_under_way = change.last_row >= run.since
             is_recent = run.rows.start - change.last_row <= MOST_SILENCE * model.filter.block
-            if is_under_way or (not trends_only and (is_recent or is_lasting)):
+            fits = weights[change.column] and _could_alarm(change, run.cusum)
+            if fits and change.last_row >= run.since:  # a trend that was still going on
+                is_cause = True
+            elif opening is None:
+                is_cause = fits and (is_recent or is_lasting)
+            else:  # it may be only the end of an incident that alarmed
+                is_cause = is_recent and self._undoes(opening, change)
+            if is_cause:
                 causes.append(change)
         return sorted(causes, key=lambda change: change.position)
+
+    def _undoes(self, later: Change, earlier: Change) -> bool:
+        if later.column != earlier.column:
+            return False
+        departure = Departure.before(earlier, self.columns[earlier.column])
+        return not departure.after(earlier).after(later).is_away
 
     def explains(self, run: _Run, model: Model) -> bool:
         """Whether a trend that is already listed was still going on in a column that alarmed."""

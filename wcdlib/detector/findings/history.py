@@ -10,12 +10,7 @@ import pandas as pd
 from wcdlib.detector.findings.asides import find_silences, first_of_each_spike
 from wcdlib.detector.findings.change import Change, table_of_changes
 from wcdlib.detector.findings.column import Segmentation, table_of_curves, table_of_segments
-from wcdlib.detector.findings.cycles import (
-    FEWEST_CYCLES,
-    Cycle,
-    find_calendar_cycle,
-    find_row_cycle,
-)
+from wcdlib.detector.findings.cycles import FEWEST_CYCLES, find_cycle
 from wcdlib.detector.fitting.timing_choice import learn_timing
 from wcdlib.detector.inputs.clock import read_clock
 from wcdlib.detector.inputs.columns import column_names, shown_names
@@ -56,17 +51,11 @@ def look_back(data: Any) -> "History":
     timing = learn_timing(readings, find_counters=True)
     levels = timing.sample_of_levels(readings).rows
     columns = [
-        Segmentation.of(values, _find_cycle(values, clock, timing.step), column=c, width=width)
+        Segmentation.of(values, find_cycle(values, clock, timing.step), column=c, width=width)
         for c, values in enumerate(levels.T)
     ]
     rate_units = {names[c]: timing.unit_name for c in timing.counters}
     return History(index, names, rate_units, columns)
-
-
-def _find_cycle(values: np.ndarray, clock: np.ndarray, step: float) -> Cycle | None:
-    if np.isnan(values).all():
-        return None
-    return find_calendar_cycle(values, clock, step) or find_row_cycle(values)
 
 
 @dataclass(frozen=True, eq=False)
