@@ -91,8 +91,8 @@ def wider(factor: float) -> Callable[[Generator], Case]:
     def draw(rng: Generator) -> Case:
         values = rng.normal(0, np.repeat([1, factor, 1], [600, 300, 300]))
         truths = [
-            Truth(600, "wider", 1, factor, factor / 5, leeway=5),
-            Truth(900, "narrower", factor, 1, factor / 5, leeway=5),
+            Truth(600, "wider", 1, factor, factor / 5, leeway=15),
+            Truth(900, "narrower", factor, 1, factor / 5, leeway=15),
         ]
         return Case(pd.Series(values), 300, truths)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from wcdlib.detector.constants import CLEAR, FEWEST_ROWS
 from wcdlib.detector.findings.change import Change, level_kind, spread_kind
-from wcdlib.detector.findings.column import Segmentation
+from wcdlib.detector.findings.column import Segmentation, autocorrelation
 from wcdlib.detector.inputs.sample import winsorised
 from wcdlib.detector.model.charts import Chart, Scenario
 from wcdlib.detector.model.derived import GaussianView
@@ -102,7 +102,7 @@ def _compare(column: Segmentation, rows: AlarmedRows, sought: str) -> Change:
     )
 
     # Autocorrelated rows are worth fewer independent ones.
-    phi = _autocorrelation(usual)
+    phi = autocorrelation(usual)
     worth = max(min(len(moves), len(usual)) * (1 - phi) / (1 + phi), 1)
     level_errors = _errors(shift, max(usual.std(), moves.std()) / np.sqrt(worth))
     before = float(winsorised(_present(column.values[earlier])).std())
@@ -141,15 +141,6 @@ def _likeliest_onset(moves: np.ndarray, latest: int) -> int:
 
 def _present(values: np.ndarray) -> np.ndarray:
     return values[~np.isnan(values)]
-
-
-def _autocorrelation(values: np.ndarray) -> float:
-    """At lag 1, and at least 0."""
-    centred = values - values.mean()
-    if not centred.any():
-        return 0.0
-    centred = centred / np.abs(centred).max()
-    return max(float(centred[1:] @ centred[:-1] / (centred @ centred)), 0.0)
 
 
 def _errors(difference: float, error: float) -> float:

@@ -9,7 +9,7 @@ from scipy import ndimage
 from wcdlib.detector.constants import CLEAR, RARE
 from wcdlib.detector.findings.change import Change
 from wcdlib.detector.findings.column import NEAR, Segmentation
-from wcdlib.detector.findings.cycles import Cycle
+from wcdlib.detector.findings.cycles import FEWEST_CYCLES, Cycle
 from wcdlib.detector.segmentation.outliers import running_median
 
 NEIGHBOURS = 31  # values that show the level and the noise around one
@@ -17,6 +17,9 @@ NEIGHBOURS_IN_A_CYCLE = 7  # a few follow a cycle, where many would average it a
 RECORD_MARGIN = 1 / 20  # of the earlier range, by which a spike must break the record
 SPIKE_LENGTH = 5  # outliers no further apart than this are one spike
 SILENCE = 10  # usual waits, after which a column has stopped
+FALSE_SPIKES = 0.02  # the share of quiet histories with a Pareto tail that may get a spike
+LIGHTEST_TAIL = 0.1  # the least mean gap assumed, about a Gaussian tail's; tied values have none
+LARGEST_SIZE = 1e6  # deviations, for a spike in a segment that has no noise
 FEWEST_VALUES = 8  # among fewer, none stands out
 
 
@@ -45,11 +48,67 @@ def find_spikes(column: Segmentation, cycle: Cycle, window: int) -> list[Change]
     found = known + np.flatnonzero(is_spike[known:])
     return [
         Change(int(rows[k]) - column.known, column.column, "spike", nearby[k], seen[k])
-        for k in first_of_each_spike(found)
+        for k in _first_of_each_spike(found)
     ]
 
 
-def first_of_each_spike(outliers: np.ndarray) -> np.ndarray:
+def find_outliers(column: Segmentation) -> list[Change]:
+    """The spikes of a look back: outliers of their segments that no heavy tail explains."""
+    expected = {each.position: each.expected for part in column.segments for each in part.outliers}
+    if not expected:
+        return []
+    rows = np.array(list(expected))
+    sizes = _sizes(column)
+    rows = rows[sizes[rows] > _end_of_tail(sizes, len(rows), FALSE_SPIKES / column.width)]
+    if column.cycle.day > 1:  # a nightly job is far noisier than the idle hours, and is no spike
+        phases = rows % column.cycle.day
+        rows = rows[np.bincount(phases)[phases] < FEWEST_CYCLES]
+    return [
+        Change(
+            position=row,
+            column=column.column,
+            kind="spike",
+            before=column.level_as_seen(expected[row], slice(row, row + 1)),
+            after=column.values[row],
+        )
+        for row in _first_of_each_spike(rows).tolist()
+    ]
+
+
+def _sizes(column: Segmentation) -> np.ndarray:
+    """How far each value is from its segment's level, in deviations. It is at least 1."""
+    sizes = np.zeros(len(column.values))
+    for part in column.segments:
+        rows = part.start + np.flatnonzero(~np.isnan(column.values[part.start : part.stop]))
+        gaps = column.adjusted[rows] - column.fitted[rows]
+        if part.autocorrelation:  # then the neighbours say more than the level does
+            gaps -= running_median(gaps, NEIGHBOURS_IN_A_CYCLE)
+        noise = part.deviation * np.sqrt(1 - part.autocorrelation**2)
+        if gaps.any():
+            sizes[rows] = np.abs(gaps) / max(noise, np.abs(gaps).max() / LARGEST_SIZE)
+    return np.maximum(sizes, 1)
+
+
+def _end_of_tail(sizes: np.ndarray, suspects: int, chance: float) -> float:
+    """The size above which some of the `suspects` largest stand apart from the tail below them.
+
+    In a Pareto tail, the i-th gap between the largest logarithms, times i, is exponential (Rényi).
+    So each gap is tested against the gaps below it, and several spikes do not hide each other.
+    """
+    beneath = int(np.sqrt(len(sizes)))
+    largest = np.sort(sizes)[::-1][: suspects + beneath + 1]
+    ranks = np.arange(1, len(largest))
+    gaps = -np.diff(np.log(largest)) * ranks
+    for rank in range(min(suspects, len(gaps) - 1), 0, -1):
+        below = gaps[rank : rank + beneath]
+        total = max(below.sum(), LIGHTEST_TAIL * len(below))
+        p_value = (1 + gaps[rank - 1] / total) ** -len(below)
+        if p_value < chance / (rank * (rank + 1)):  # these shares add up to 1
+            return float(largest[rank])
+    return np.inf
+
+
+def _first_of_each_spike(outliers: np.ndarray) -> np.ndarray:
     return outliers[np.diff(outliers, prepend=-np.inf) > SPIKE_LENGTH]
 
 

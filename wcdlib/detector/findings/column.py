@@ -22,7 +22,6 @@ from wcdlib.support.old_names import keep_old_names
 
 NEAR = 2  # rows by which a cut may miss its place
 CLEAR_OF_NOISE = 0.75  # deviations of a ragged stretch by which its level must stand off
-LEAST_VARIANCE_SHARE = 0.01  # of the usual variance, so that a run of ties has a finite cost
 SEGMENT_TYPES = {
     "column": str,
     "start": int,
@@ -92,9 +91,6 @@ class Segmentation:
         additive = under(cycle)
         if not cycle.period:
             return additive
-        variance = float(np.nanmean((additive.adjusted - additive.fitted) ** 2))
-        if not variance:
-            return additive
         forms = [additive]
         level = float(np.nanmedian(additive.adjusted[: known or None]))
         if np.nanmin(values) >= 0 and (as_share := cycle.multiplicative(level)):
@@ -102,17 +98,21 @@ class Segmentation:
         cuts = [each.start for each in additive.segments[1:] if each.start >= known]
         if resized := cycle.rescaled(values, cuts):
             forms.append(under(cycle, resized))
-        return min(forms, key=lambda form: form._cost(LEAST_VARIANCE_SHARE * variance))
+        return min(forms, key=cls._cost)
 
-    def _cost(self, variance_floor: float) -> float:
-        """Minus twice the log likelihood of the values as seen, plus the penalty for the cuts."""
-        jacobian = 2 * np.log(self.cycle.factor[~np.isnan(self.values)]).sum()
+    def _cost(self) -> float:
+        """Minus twice the log likelihood of the values as seen, plus the penalty for the cuts.
+
+        The noise is AR(1) with Laplace innovations, so that a spike does not decide between forms.
+        """
+        residuals = self.values - self.cycle.put_back(self.fitted)
+        residuals = residuals[~np.isnan(residuals)]
+        innovations = residuals[1:] - autocorrelation(residuals) * residuals[:-1]
+        if not innovations.any():
+            return -np.inf
         cuts = len(self.segments) if self.resized_at is None else len(self.segments) + 1
-        total = jacobian + cuts * cut_penalty(len(self.values))
-        for each in self.segments:
-            innovation_variance = each.deviation**2 * (1 - each.autocorrelation**2)
-            total += each.rows * np.log(innovation_variance + variance_floor)
-        return float(total)
+        misfit = 2 * len(innovations) * np.log(np.abs(innovations).mean())
+        return float(misfit + cuts * cut_penalty(len(residuals)))
 
     @cached_property
     def fitted(self) -> np.ndarray:
@@ -255,8 +255,10 @@ class Segmentation:
         there = [change for change in changes if abs(change.position - position) <= NEAR]
         if any(change.kind not in SPREAD_KINDS for change in there):
             return changes
-        before = float(np.nanstd(self.values[self.segment_at(position - 1).start : row]))
-        after = float(np.nanstd(self.values[row : self.segment_at(position).stop]))
+        start = min(self.segment_at(position - 1).start, max(row - self.cycle.period, 0))
+        stop = max(self.segment_at(position).stop, row + self.cycle.period)
+        before = float(np.nanstd(self.values[start:row]))
+        after = float(np.nanstd(self.values[row:stop]))
         slope = self.segment_at(position).slope
         resizing = Change(
             position=position,
@@ -278,6 +280,15 @@ def _is_ragged_step(left: Segment, right: Segment) -> bool:
     gap = abs(right.start_level - left.end_level)
     has_level = calm.autocorrelation < PERSISTENT
     return has_level and gap > max(CLEAR * calm.deviation, CLEAR_OF_NOISE * ragged.deviation)
+
+
+def autocorrelation(values: np.ndarray) -> float:
+    """At lag 1, and at least 0."""
+    centred = values - values.mean()
+    if not centred.any():
+        return 0.0
+    centred = centred / np.abs(centred).max()  # or the squares of tiny values would vanish
+    return max(float(centred[1:] @ centred[:-1] / (centred @ centred)), 0.0)
 
 
 def level_at(line: Segment, rows: np.ndarray | int) -> np.ndarray:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcdlib.detector.findings.asides import find_silences, first_of_each_spike
+from wcdlib.detector.findings.asides import find_outliers, find_silences
 from wcdlib.detector.findings.change import Change, table_of_changes
 from wcdlib.detector.findings.column import Segmentation, table_of_curves, table_of_segments
-from wcdlib.detector.findings.cycles import FEWEST_CYCLES, find_cycle
+from wcdlib.detector.findings.cycles import find_cycle
 from wcdlib.detector.fitting.timing_choice import learn_timing
 from wcdlib.detector.inputs.clock import read_clock
 from wcdlib.detector.inputs.columns import column_names, shown_names
@@ -75,7 +75,7 @@ class History:
         """One row for each change in each column, as in `Detection.changes`."""
         changes = list(self._cuts)
         for column in self._columns:
-            changes += _spikes(column) + find_silences(column)
+            changes += find_outliers(column) + find_silences(column)
         changes.sort(key=lambda change: change.position)
         table = table_of_changes(changes, self.column_names, self.index)
         table.attrs["note"] = NOTE
@@ -105,22 +105,3 @@ class History:
     @cached_property
     def _cuts(self) -> list[Change]:
         return [change for column in self._columns for change in column.changes]
-
-
-def _spikes(column: Segmentation) -> list[Change]:
-    """With no normal rows to go by, a spike is an outlier of its own segment."""
-    expected = {each.position: each.expected for part in column.segments for each in part.outliers}
-    rows = np.array(list(expected), int)
-    if column.cycle.day > 1:  # a nightly job is far noisier than the idle hours, and is no spike
-        phases = rows % column.cycle.day
-        rows = rows[np.bincount(phases)[phases] < FEWEST_CYCLES]
-    return [
-        Change(
-            position=row,
-            column=column.column,
-            kind="spike",
-            before=column.level_as_seen(expected[row], slice(row, row + 1)),
-            after=column.values[row],
-        )
-        for row in first_of_each_spike(rows).tolist()
-    ]
