@@ -74,7 +74,7 @@ class TestChanges:
         temp, pressure = rng.normal(60 + 3 * (ROW >= 500)), rng.normal(5 - 2 * (ROW >= 800), 0.1)
         report = answer({"temp": temp, "pressure": pressure}, 400, learn=learn)
         check(report, ("temp", "up", 500, 63), ("pressure", "down", 800, 3))
-        assert "pressure fell from 5.0 to 3.0 at 2024-03-04 13:20" in str(report)
+        assert "pressure fell from 5.0 to 3.0 (-40%) at 2024-03-04 13:20" in str(report)
 
     def test_a_step_in_a_slow_sensor_does_not_end(self, answer, rng, learn):
         report = answer({"t": 60 + slow(rng, 1000) + 20 * (ROW >= 700)}, 500, learn=learn)

@@ -67,7 +67,7 @@ def test_file_names_stay_whole():
     [
         ("detect", 2, "required: STREAM"),
         ("fit", 2, "invalid choice: 'fit'"),
-        ("detect a.csv", 2, "give --pre FILE, or --pre-rows N"),
+        ("detect a.csv --post b.csv", 2, "give --pre FILE, or --pre-rows N"),
         ("detect a.csv --pre-row 9", 2, "Did you mean --pre-rows?"),
         ("detect a.csv --pre b.csv --pre-rows 9", 2, "--pre and --pre-rows"),
         ("detect a.csv --detector d.json --arl 9", 2, "--arl would do nothing"),

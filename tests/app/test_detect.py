@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import wcdlib
+from wcdlib.app.analysis import search
 from wcdlib.app.command import main
 
 RESULTS = [
@@ -78,7 +79,7 @@ def test_it_agrees_with_the_library_and_its_detector_can_be_used_again(tmp_path,
     alarms = pd.read_csv("first/alarms.csv")
     assert alarms["position"].tolist() == expected.alarms.tolist() != []
     assert list(pd.read_csv("first/episodes.csv")) == list(expected.episodes())
-    changes = pd.read_csv("first/changes.csv", parse_dates=["time"])
+    changes = pd.read_csv("first/changes.csv", parse_dates=["time", "end_time"])
     pd.testing.assert_frame_equal(changes, expected.changes(), check_dtype=False)
     counts = {"rows": 300, "alarms": len(alarms), "first_alarm": expected.alarms[0], "doubts": 0}
     assert summary("first").items() >= (counts | {"verdict": "change", "episodes": 1}).items()
@@ -176,3 +177,60 @@ def test_the_advice_to_keep_one_series_can_be_followed(logs, detect):
     logs["live"].assign(host=["a", "b"] * 150).to_csv("live.csv")
     assert detect("live.csv --pre-rows 150 --series-column false")[0] == 0
     assert summary()["rows"] == 150
+
+
+class TestLookBack:
+    def test_it_lists_the_librarys_changes_and_leaves_a_detector_for_what_follows(
+        self, tmp_path, logs, detect
+    ):
+        status, printed, errors = detect("live.csv -o first")
+        assert (status, errors) == (0, "") and printed.startswith("Change found")
+        assert "look back" in printed and "no ARL" in printed
+        assert "the 100 rows from 2024-01-15 03:20" in printed
+        assert sorted(contents(tmp_path / "first")) == RESULTS
+        changes = pd.read_csv("first/changes.csv")
+        expected = wcdlib.find_changes(logs["live"])
+        assert changes["position"].tolist() == expected["position"].tolist() == [200]
+        counts = {"verdict": "change", "rows": 300, "changes": 1, "alarms": 0, "look_back": True}
+        assert summary("first").items() >= counts.items()
+
+        # The new level is its normal, so the old one is a change.
+        assert detect("june.csv --detector first/detector.json")[1].startswith("Already different")
+        assert wcdlib.load("first/detector.json").detect(logs["june"] + [0, 4]).verdict == "none"
+        assert list(summary("first")) == list(summary()) and not summary()["look_back"]
+        for name in ("alarms", "episodes", "changes"):
+            assert list(pd.read_csv(f"first/{name}.csv")) == list(
+                pd.read_csv(f"results/{name}.csv")
+            )
+
+    def test_too_short_a_last_stretch_gives_no_detector(self, tmp_path, logs, detect):
+        logs["live"][:210].to_csv("live.csv")
+        status, printed, _ = detect("live.csv")
+        assert status == 0 and "has 10 rows, which is too short" in printed
+        assert set(RESULTS) - set(contents(tmp_path / "results")) == {"detector.json"}
+
+    def test_the_detectors_options_reach_only_the_detector(self, logs, detect):
+        printed = detect("live.csv --arl 1e5 --change down --no-learn")[1]
+        assert "rose" in printed and "--change, --arl and --no-learn apply only to" in printed
+        saved = wcdlib.load("results/detector.json")
+        assert (saved.arl, saved.learn) == (1e5, False)
+        assert not len(saved.detect(logs["june"] + [0, 9]).alarms)
+        status, _, error = detect("live.csv --change-columns absent")
+        assert status == 1 and "absent" in error
+
+    def test_positions_are_the_files_and_a_silent_column_is_left_out(self, logs, detect):
+        live = logs["live"].assign(old=np.r_[logs["may"].iloc[:100, 0], [np.nan] * 200])
+        live[::-1].to_csv("live.csv")
+        assert "It leaves out 'old'" in detect("live.csv")[1]
+        assert pd.read_csv("results/changes.csv")["position"].tolist() == [199, 99]
+        assert list(wcdlib.load("results/detector.json").feature_names_in_) == NAMES
+
+    def test_a_quiet_file_a_steady_trend_and_a_handful_of_rows(self, tmp_path, logs):
+        def headline(frame):
+            frame.to_csv(tmp_path / "x.csv")
+            return search(str(tmp_path / "x.csv")).headline()
+
+        flow = logs["may"].iloc[:, 0].rename("flow")
+        assert headline(flow) == "No change found"
+        assert headline(flow + np.arange(300) / 10).endswith("has a trend from the first row on")
+        assert headline(flow[:3]).startswith("Could not check x.csv")

@@ -7,6 +7,7 @@ import pytest
 
 from wcdlib import RobustCusum
 from wcdlib.app import own_data
+from wcdlib.support.messages import Message, Position
 from wcdlib.tables import read_recordings
 
 
@@ -61,3 +62,18 @@ def test_a_saved_detector_is_matched_by_name_or_by_count_and_takes_no_options(lo
     own_data.refuse_choices(change=None, arl=5000.0, radius="auto")
     with pytest.raises(ValueError, match="arl=9 would do nothing"):
         own_data.refuse_choices(change=None, arl=9)
+
+
+def test_a_warning_on_training_rows_names_the_files_own_rows_or_times(tmp_path, log):
+    warning = Message("left out ", Position(120), " to ", Position(160), topic="training rows")
+
+    def in_files_terms(**files):
+        return own_data.in_files_terms([warning], read_recordings(**files))
+
+    log.to_csv(live := tmp_path / "live.csv", index=False)
+    assert in_files_terms(stream=live, pre_rows=300) == ["left out position 120 to position 160"]
+    for month, name in ((5, "may"), (6, "june")):
+        times = pd.date_range(f"2024-0{month}-01", periods=150, freq="min", name="time")
+        log[:150].set_index(times).to_csv(tmp_path / f"{name}.csv")
+    found = in_files_terms(stream=live, pre=[tmp_path / "may.csv", tmp_path / "june.csv"])
+    assert found == ["left out 2024-05-01 02:00 of may.csv to 2024-06-01 00:10 of june.csv"]

@@ -10,7 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wcdlib import RobustCusum
-from wcdlib.app.report import MOST_LISTED, Report, _told_apart
+from wcdlib.app.quantities import told_apart
+from wcdlib.app.report import Report
+from wcdlib.app.report_base import MOST_LISTED
 from wcdlib.app.report_page import as_html
 from wcdlib.support.messages import Message, Option
 
@@ -54,7 +56,7 @@ def test_each_change_has_a_line_and_the_first_leads(fitted):
     days = pd.date_range("2024-01-01", periods=600)
     report = report_on(fitted, 600, (100, 300, 0, 50), index=days)
     assert report.sections()["What changed"] == [
-        "flow rose from 0 to 50 on 2024-04-10.",
+        "flow rose from 0 to 50 on 2024-04-10, for 200 days.",
         "flow fell from 50 to 0 on 2024-10-27, back to normal.",
     ]
     assert report.headline().startswith("Change found: flow rose from 0 to 50 on 2024-04-10")
@@ -125,6 +127,14 @@ def test_a_grave_doubt_stands_beside_the_verdict_and_a_small_one_at_the_end(fitt
     assert "doubts" in report.headline()
 
 
+def test_a_warning_on_the_training_rows_comes_first_and_leaves_the_verdict_alone(fitted):
+    report = report_on(fitted, 200, doubts=[Message("rows were left out", topic="training rows")])
+    assert report.verdict == "none" and not report.grave
+    assert report.headline() == "No change found; some training rows were left out"
+    assert next(iter(report.sections().items())) == ("Training rows", ["Rows were left out."])
+    assert Page(as_html(report, b"")).values("id")[0] == "training-rows"
+
+
 @pytest.mark.slow
 def test_of_many_changes_a_screenful_is_listed_and_the_first_gets_a_close_up(fitted):
     report = report_on(fitted, 32_000, *[(1000 * k, 1000 * k + 50, 0, 9) for k in range(1, 30)])
@@ -155,7 +165,7 @@ def test_it_names_the_known_fault_that_the_change_is_most_like(rng):
 @given(st.floats(-1e6, 1e6), st.floats(1e-3, 1e6), st.integers(-30, 30))
 def test_before_and_after_show_the_size_of_the_step_in_any_units(level, step, power):
     before, after = level * 10.0**power, (level + step) * 10.0**power
-    low, high = (float(text.replace(",", "")) for text in _told_apart(before, after))
+    low, high = (float(text.replace(",", "")) for text in told_apart(before, after))
     assert high - low == pytest.approx(after - before, rel=0.11, abs=0)
 
 

@@ -67,9 +67,14 @@ OPTIONS = TRAINING | FITTING | READING
 
 _EXAMPLES = """\
 examples:
+  wcdlib detect history.csv
   wcdlib detect live.csv --pre normal.csv
   wcdlib detect live.csv --pre-rows 500 --change up --size 2 --change-columns flow
   wcdlib detect tomorrow.csv --detector results/detector.json --output tomorrow
+
+With nothing to learn from, it looks back over the whole file and lists every
+change, with no ARL. The detector's options then apply only to the detector.json
+that it trains on the last steady stretch.
 
 It exits with 0 whether or not it finds a change."""
 
@@ -120,10 +125,10 @@ def _check_training(given: dict[str, Any]) -> None:
         raise UsageError(f"{ways[0]} and {ways[1]} both give normal running. Leave one out.")
     if "labelled" in given and "post" in given:
         raise UsageError("--labelled holds the faults too. Leave out --post, or use --pre with it.")
-    if not ways:
+    if "post" in given and not ways:
         raise UsageError(
-            "Say what normal running looks like: give --pre FILE, or --pre-rows N to learn it "
-            "from the stream's first rows, or --detector FILE from an earlier run."
+            "--post needs normal rows to compare with: give --pre FILE, or --pre-rows N. To look "
+            "back over the whole file, leave it out."
         )
 
 
@@ -141,7 +146,7 @@ def _parser() -> argparse.ArgumentParser:
     detect = add(
         "detect",
         "find the changes in a file, and write a report",
-        usage="wcdlib detect STREAM (--pre FILE | --pre-rows N | --detector FILE) [options]",
+        usage="wcdlib detect STREAM [--pre FILE | --pre-rows N | --detector FILE] [options]",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -184,7 +189,7 @@ def _add_detect_arguments(detect: argparse.ArgumentParser) -> None:
         "-o", "--output", default="results", metavar="DIR", help="where to write (default: results)"
     )
     groups = {
-        "what to learn from": TRAINING,
+        "what to learn from (with none, it looks back over the whole file)": TRAINING,
         "the detector": FITTING,
         "reading the files (each is found if you leave it out)": READING,
     }

@@ -10,8 +10,13 @@ import pandas as pd
 from wcdlib.detector.estimator import RobustCusum
 from wcdlib.detector.findings.detection import Detection
 from wcdlib.detector.findings.evidence import FEW_ROWS
-from wcdlib.support.messages import spelled
+from wcdlib.support.messages import Message, Position, spelled
+from wcdlib.support.text import printable
+from wcdlib.support.times import name_of_row
 from wcdlib.tables import Recordings, write_csv
+from wcdlib.tables.captions import come_in_subgroups
+
+TRAINING_TOPIC = "training rows"  # Of a warning that `fit` left some of them out.
 
 # For `doubts`, which compares the rows before the first alarm with the pre-change range.
 _FEWEST_QUIET_ROWS = 20
@@ -58,15 +63,19 @@ def fitted_columns(saved: RobustCusum | None) -> list[str] | int | None:
     return saved.n_features_in_ if names is None else list(names)
 
 
+def not_at_default(**choices: Any) -> dict[str, Any]:
+    """The detector's options that the user set. A notebook passes all the others too."""
+    defaults = RobustCusum().get_params()
+    return {name: value for name, value in choices.items() if value != defaults.get(name)}
+
+
 def refuse_choices(**choices: Any) -> None:
     """Refuse an option that is not at its default, since a saved detector would ignore it."""
-    defaults = RobustCusum().get_params()
-    for name, value in choices.items():
-        if value != defaults.get(name):
-            raise ValueError(
-                f"A saved detector is already fitted, so {name}={value!r} would do nothing. "
-                "Leave it out, or fit again from the normal rows."
-            )
+    for name, value in not_at_default(**choices).items():
+        raise ValueError(
+            f"A saved detector is already fitted, so {name}={value!r} would do nothing. "
+            "Leave it out, or fit again from the normal rows."
+        )
 
 
 def by_file_position(table: pd.DataFrame, data: Recordings, *columns: str) -> pd.DataFrame:
@@ -100,7 +109,38 @@ def all_doubts(
         is_said_elsewhere = doubt in found or doubt in result.evidence.warnings
         if not is_said_elsewhere and topic_of(doubt) not in readers_topics:
             found.append(doubt)
-    return [spelled(doubt, positions=data.stream_positions) for doubt in found]
+    return in_files_terms(found, data)
+
+
+def in_files_terms(doubts: list[str], data: Recordings) -> list[str]:
+    """The doubts with the files' own rows or times, less any that the stream's labels settle."""
+    if come_in_subgroups(data.stream.index, data.row_labels):
+        doubts = [doubt for doubt in doubts if topic_of(doubt) != "shared"]
+    return [_with_files_rows(doubt, data) for doubt in doubts]
+
+
+def _with_files_rows(doubt: str, data: Recordings) -> str:
+    if topic_of(doubt) != TRAINING_TOPIC:
+        return spelled(doubt, positions=data.stream_positions)
+    if data.pre is None:  # The rows that trained a saved detector are not at hand.
+        return doubt
+    recordings = data.pre if isinstance(data.pre, list) else [data.pre]
+    return with_training_rows(doubt, recordings, data.pre_names)
+
+
+def with_training_rows(said: Any, recordings: list[pd.DataFrame], names: list[str]) -> Any:
+    """A message with each position in `pre` as that row's time, and its recording's name."""
+    if isinstance(said, Message):
+        parts = [with_training_rows(part, recordings, names) for part in said.parts]
+        return Message(*parts, topic=said.topic)
+    if isinstance(said, Position):
+        row = said.row  # It counts on from one recording to the next.
+        for recording, name in zip(recordings, names, strict=True):
+            if row < len(recording):
+                text = name_of_row(recording.index, row)
+                return f"{text} of {printable(name)}" if name else text
+            row -= len(recording)
+    return said
 
 
 def topic_of(doubt: str) -> str:

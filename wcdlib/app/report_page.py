@@ -11,8 +11,11 @@ from xml.etree.ElementTree import Element, tostring
 
 import matplotlib.pyplot as plt
 
-from wcdlib.app.report import TRUST, Report
-from wcdlib.detector.findings.plot import data_of_detection, plot_detection, shown_columns
+from wcdlib.app.close_ups import choose_close_ups
+from wcdlib.app.history_report import HistoryReport
+from wcdlib.app.report_base import TRUST, BaseReport
+from wcdlib.detector.estimator import RobustCusum
+from wcdlib.detector.findings.plot import draw, shown_columns
 from wcdlib.support.text import printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -22,29 +25,31 @@ body { font: 1rem/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
 h1 { font-size: 1.35rem; line-height: 1.3 }
 h2, summary { font-size: 1.1rem; font-weight: 600; margin: 1.2rem 0 .4rem }
 ul { padding-left: 1.2rem; margin: .4rem 0 } li { margin: .3rem 0 }
-#not-watched, #doubts { border-left: .35rem solid #D55E00; background: #fcf0e6; padding: 1px 1rem }
+#training-rows, #not-watched, #doubts {
+  border-left: .35rem solid #D55E00; background: #fcf0e6; padding: 1px 1rem }
 figure { margin: 1rem 0 } img { width: 100% } figcaption { font-size: .9rem; color: #555 }
 """
-CLOSE_UP = 300  # Rows on each side of a change: few enough to tell apart in a picture.
-LONGEST_WITHOUT_CLOSE_UP = 3_000  # In rows.
 WIDTH = 5.6  # In inches. The labels can still be read on a phone.
 
 
-def as_html(report: Report, picture: bytes) -> str:
+def as_html(report: BaseReport, picture: bytes) -> str:
     """The page. `picture` is the PNG of the whole stream."""
     body = [_tag("h1", report.headline())]
+    if isinstance(report, HistoryReport):
+        body.append(_tag("p", "A look back over the whole file, with no ARL."))
     for title, texts in report.sections().items():
         if title == TRUST:
             body += _pictures(report, picture)
         anchor = title.lower().replace(" ", "-")
         body.append(_tag("section", _tag("h2", title), _bullets(texts), id=anchor))
     body.append(_how_files_were_read(report))
-    body.append(_how_detector_works(report))
+    if report.detector is not None:
+        body.append(_how_detector_works(report, report.detector))
     page = _tag("html", _head(report), _tag("body", _tag("main", *body)), lang="en")
     return f"<!DOCTYPE html>\n{tostring(page, encoding='unicode', method='html')}\n"
 
 
-def _head(report: Report) -> Element:
+def _head(report: BaseReport) -> Element:
     return _tag(
         "head",
         Element("meta", charset="utf-8"),
@@ -55,30 +60,33 @@ def _head(report: Report) -> Element:
     )
 
 
-def _how_files_were_read(report: Report) -> Element:
+def _how_files_were_read(report: BaseReport) -> Element:
     notes_once_each = dict.fromkeys(report.notes)
     notes = _bullets(report.say(note) for note in notes_once_each)
     return _tag("details", _tag("summary", "How the files were read"), notes, id="files")
 
 
-def _how_detector_works(report: Report) -> Element:
+def _how_detector_works(report: BaseReport, detector: RobustCusum) -> Element:
+    # The warnings and cautions already stand higher up.
+    summary = _bullets(
+        f"{title}: {text}"
+        for title, text in detector._sections()
+        if title not in ("Warning", "Caution")
+    )
+    if isinstance(report, HistoryReport):
+        title = _tag("summary", "How detector.json will watch the rows to come")
+        return _tag("details", title, summary, id="detector")
     statistic = _figure(
         picture_of(report, statistic=True, columns=[]),
         caption="The statistic gathers evidence, and alarms at the dashed line.",
-    )
-    # The warnings and cautions already stand beside the verdict.
-    summary = _bullets(
-        f"{title}: {text}"
-        for title, text in report.detector._sections()
-        if title not in ("Warning", "Caution")
     )
     title = _tag("summary", "How the detector works")
     return _tag("details", title, statistic, summary, id="detector")
 
 
-def picture_of(report: Report, statistic: bool = False, **options: Any) -> bytes:
-    """A PNG of the stream beside the normal rows. The options are those of `plot.draw`."""
-    figure = plot_detection(report.detection, statistic=statistic, width=WIDTH, **options)
+def picture_of(report: BaseReport, statistic: bool = False, **options: Any) -> bytes:
+    """A PNG of the stream's columns. The options are those of `plot.draw`."""
+    figure = draw(report.plot_data, statistic=statistic, width=WIDTH, **options)
     plt.close(figure)  # Or a notebook would show it.
     return as_png(figure)
 
@@ -106,16 +114,23 @@ def _bullets(items: Iterable[str]) -> Element:
     return _tag("ul", *(_tag("li", item) for item in items))
 
 
-def _pictures(report: Report, picture: bytes) -> list[Element]:
-    """The whole stream, and if that is too long to show it, the change in the headline."""
+def _pictures(report: BaseReport, picture: bytes) -> list[Element]:
+    """The whole stream, and the changes that are too small in it to see."""
     # The picture may have had to shorten a name, or lacked a font for it.
-    names = [report.names[c] for c in shown_columns(data_of_detection(report.detection))]
-    figures = [_figure(picture, f"The stream beside normal running: {'; '.join(names)}.")]
-    if len(report.leading) and report.rows > LONGEST_WITHOUT_CLOSE_UP:
-        position = report.leading["position"].iloc[0]
-        rows = range(max(position - CLOSE_UP, 0), min(position + CLOSE_UP, report.rows))
-        caption = f"A close-up of the change {report.when(position)}."
-        figures.append(_figure(picture_of(report, rows=rows), caption))
+    data = report.plot_data
+    titles = "; ".join(data.titles[column] for column in shown_columns(data))
+    if isinstance(report, HistoryReport):
+        caption = f"The whole file: {titles}. The expected curve carries on as the file began."
+    else:
+        caption = (
+            f"The stream, with the normal rows on its left: {titles}. The segments describe the "
+            "stream whether or not it raised an alarm. Only a marked change is claimed."
+        )
+    figures = [_figure(picture, caption)]
+    for close_up in choose_close_ups(report):
+        png = picture_of(report, rows=close_up.rows, columns=[report.names.index(close_up.column)])
+        title = report.narrator.title(close_up.column)
+        figures.append(_figure(png, f"A close-up of {title} {report.when(close_up.position)}."))
     return figures
 
 

@@ -18,6 +18,7 @@
     matching                    find the same measurements in every file
     labels                      split a labelled file into normal rows and scenarios
     training                    gather the training data, and leave out columns that they lack
+    blanks                      doubt a column that is blank more often than it was
     captions                    find what a report can call each column and each row
 
 Throughout, `cells` says what one cell holds, and `names` what a column's name suggests.

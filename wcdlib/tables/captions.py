@@ -57,6 +57,13 @@ def row_labels(table: Table, unused: Sequence[str]) -> pd.Series | None:
     return None
 
 
+def come_in_subgroups(times: pd.Index, labels: pd.Series | None) -> bool:
+    """Whether the rows of one time are one sample of parts, as for a control chart."""
+    if labels is None or not names.is_named(str(labels.name), names.SUBGROUP):
+        return False
+    return bool(labels.groupby(times.to_numpy()).nunique().max() == 1)
+
+
 def identifies_rows(table: Table, name: str) -> bool:
     """Whether a column is text that differs in nearly every row, and so shows no change."""
     if table.roles[name] is not Role.TEXT or names.is_named(name, names.REMARK):

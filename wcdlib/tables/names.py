@@ -77,9 +77,10 @@ VALUE = _any_of(r"values?|val|v|y|reading|measurement|result|data")
 # What a reader would look a row up by, besides its time.
 ROW_LABEL = _any_of(
     r"(?:git )?(?:commit|sha|hash|rev|revision)",
-    r"version|release|build|deploy|deployment|batch|lot|run",
+    r"version|release|build|deploy|deployment|batch|lot|sub ?group|run",
     then=r"(?: ?(?:id|sha|hash|number|no))?",
 )
+SUBGROUP = _any_of(r"batch|lot|sub ?group", then=r"(?: ?(?:id|number|no))?")
 REMARK = re.compile(r"(?:comment|note|remark|description|annotation|marker)s?")
 UNNAMED = re.compile(r"(?:column|unnamed:) \d+")  # Our name for such a column, and that of pandas.
 

@@ -12,6 +12,7 @@ from wcdlib.doubts.finding import STREAM, find_doubts
 from wcdlib.support.text import counted, find_name, listed, refusal
 from wcdlib.tables import captions, matching
 from wcdlib.tables.arranging import arrange
+from wcdlib.tables.blanks import blank_doubts
 from wcdlib.tables.containers import locate
 from wcdlib.tables.labels import find_label_column, mark_unnamed_labels
 from wcdlib.tables.matching import Match
@@ -51,7 +52,8 @@ class Recordings:
     row_labels
         A column such as `commit`, as text, with a label for each row of `stream`. It may be None.
     pre_names
-        What a sentence calls each frame of `pre`, such as its file's name.
+        What a sentence calls each frame of `pre`, such as its file's name. It is "" for the
+        stream's own first rows.
     """
 
     pre: pd.DataFrame | list[pd.DataFrame] | None
@@ -200,7 +202,10 @@ def read_recordings(
     notes += _describe_times(live, first_number=pre_rows or 0)
     notes.append(f"The measurements are {listed(watched)}.")
     doubts += _doubts_about_values(training, watched)
+    if not live.sources:  # In long format, a series is blank whenever only others report.
+        doubts += blank_doubts(watched, earlier=training.pre[-1] if training.pre else None)
     stream_rows = live.row_numbers[pre_rows:]
+    pre_names = [what for what, _ in training.described[: len(training.pre)]]
     own_names = {name: matches[live][name] for name in watched}
     row_labels = captions.row_labels(live, _unused_columns(live, matches[live]))
     return Recordings(
@@ -215,7 +220,7 @@ def read_recordings(
         titles={name: live.titles[own] for name, own in own_names.items() if own in live.titles},
         units=captions.units(live, own_names) | units,
         row_labels=None if row_labels is None else row_labels.iloc[pre_rows:],
-        pre_names=[what for what, _ in training.described[: len(training.pre)]],
+        pre_names=[""] if pre_rows else pre_names,
     )
 
 

@@ -1,17 +1,18 @@
-"""The picture of a detection: the stream beside the normal rows, its changes and the statistic."""
+"""The picture of a stream: its columns, their segments and changes, and the statistic."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from wcdlib.detector.findings.plot_axis import TimeAxis
 from wcdlib.detector.findings.plot_labels import label
 from wcdlib.support.style import STYLE
 
@@ -20,17 +21,24 @@ PANELS_WITHOUT_CHANGES = 3  # Of many columns that all stayed normal, so many ar
 MOST_COLOURS = 4  # Further scenarios are grey.
 STRETCHES = 1_000  # A line is thinned to about one stretch for each pixel across a saved picture.
 LONGEST_BRIDGED_GAP = 5  # A line steps over this many rows, and breaks at more missing ones.
+MOST_DOTTED_ROWS = 100  # Among so few, each row gets a dot.
+MOST_TALL_MARKS = 12  # More changes than this get short marks, which leave the stream in view.
+MOST_MARKED_GAPS = 40  # More would hatch the panel.
+MOST_BOLD_SWINGS = 12  # A curve that goes up or down its height more often is drawn thin.
+SHORT_MARK = 0.08  # As a share of the panel's height.
 TALLEST_LINEAR_STATISTIC = 5  # In thresholds. A taller statistic gets a logarithmic axis.
 
 # Sizes in inches.
 COLUMN_HEIGHT = 1.25
+LONE_COLUMN_HEIGHT = 1.9
 STATISTIC_HEIGHT = 1.9
 AXIS_AND_LEGEND_HEIGHT = 1.2
 LEGEND_ENTRY_WIDTH = 1.8
 STRIP_WIDTH = 0.8  # The strip holds the normal rows.
 STRIP_GAP = 0.1
 
-STREAM_COLOUR = "0.35"
+STREAM_COLOUR = "0.45"
+EXPECTED_COLOUR = "#0072B2"
 CHANGE_COLOUR = "#D55E00"
 NORMAL_COLOUR = "#D5E8F5"
 
@@ -52,15 +60,16 @@ class PlotData:
 
     index: a label for each of the n rows.
     names, titles: what `changes` calls each column, and what its panel does.
-    values: of shape (n, columns), with each counter as its rate.
+    curves, segments: `Detection.curves`, and the table from `Detection.segments`.
     changes: the rows of `Detection.changes`, and whether each went `back` to normal.
-    normal: the normal rows, with the same columns. The oldest saved detectors kept none.
+    normal: the normal rows, with the same columns. A look back has none, nor do old detectors.
     """
 
     index: pd.Index
     names: list[str]
     titles: list[str]
-    values: np.ndarray
+    curves: Callable[[int], pd.DataFrame]
+    segments: pd.DataFrame
     changes: pd.DataFrame
     normal: np.ndarray | None
     statistics: list[Statistic]
@@ -69,15 +78,13 @@ class PlotData:
 def data_of_detection(found: Any) -> PlotData:
     """What there is to draw of a `Detection`."""
     evidence = found.evidence
-    units = evidence.rate_units
     path_names, paths, thresholds = found._paths()
     return PlotData(
         index=found.index,
         names=evidence.columns,
-        titles=[
-            f"{name} per {units[name]}" if name in units else name for name in evidence.columns
-        ],
-        values=found._levels,
+        titles=_titles(evidence.columns, evidence.rate_units),
+        curves=found.curves,
+        segments=found.segments(),
         changes=evidence.changes,
         normal=found._model.normal_levels,
         statistics=[
@@ -85,6 +92,25 @@ def data_of_detection(found: Any) -> PlotData:
             for name, path, threshold in zip(path_names, paths.T, thresholds, strict=True)
         ],
     )
+
+
+def data_of_history(history: Any, changes: pd.DataFrame) -> PlotData:
+    """What there is to draw of a `History`. `changes` are its own, with `back`."""
+    return PlotData(
+        index=history.index,
+        names=history.column_names,
+        titles=_titles(history.column_names, history.rate_units),
+        curves=history.curves,
+        segments=history.segments(),
+        changes=changes,
+        normal=None,
+        statistics=[],
+    )
+
+
+def _titles(names: list[str], rate_units: dict[str, str]) -> list[str]:
+    """A counter is drawn as its rate."""
+    return [f"{name} per {rate_units[name]}" if name in rate_units else name for name in names]
 
 
 def plot_detection(found: Any, **options: Any) -> Figure:
@@ -108,8 +134,9 @@ def draw(
         rows = range(len(data.index))
     if columns is None:
         columns = shown_columns(data, rows)
-    times = _times_to_draw(data.index)
-    heights = [COLUMN_HEIGHT] * len(columns)
+    statistic = statistic and bool(data.statistics)
+    axis = TimeAxis.of(data.index, rows)
+    heights = [LONE_COLUMN_HEIGHT] if len(columns) == 1 else [COLUMN_HEIGHT] * len(columns)
     if statistic:
         heights.append(STATISTIC_HEIGHT)
 
@@ -118,10 +145,10 @@ def draw(
         figure.subplots(len(heights), sharex=True, height_ratios=heights)
         legend: Legend = {}
         for ax, column in zip(figure.axes, columns, strict=False):
-            legend |= _draw_column(ax, data, column, times, rows)
+            legend |= _draw_column(ax, data, column, axis)
         if statistic:
-            legend |= _draw_statistics(figure.axes[-1], data.statistics, times, rows)
-        _finish_time_axis(figure.axes[-1], times, rows)
+            legend |= _draw_statistics(figure.axes[-1], data.statistics, axis)
+        axis.finish(figure.axes[-1])
         _add_legend(figure, legend)
         if 0 < len(columns) < len(data.names):
             figure.suptitle(f"{len(columns)} of {len(data.names)} columns", size="medium")
@@ -140,14 +167,6 @@ def shown_columns(data: PlotData, rows: range | None = None) -> list[int]:
     return columns or list(range(PANELS_WITHOUT_CHANGES))
 
 
-def _times_to_draw(index: pd.Index) -> pd.Index:
-    """The index if it can serve as an axis, and otherwise the rows' positions."""
-    is_numeric = index.dtype.kind in "iuf"
-    if (is_numeric or isinstance(index, pd.DatetimeIndex)) and index.is_monotonic_increasing:
-        return index
-    return pd.RangeIndex(len(index))
-
-
 def _changes_within(changes: pd.DataFrame, rows: range) -> pd.DataFrame:
     """The changes among the rows, each with the row `until` which it holds."""
     last_row = rows.stop - 1
@@ -159,35 +178,80 @@ def _changes_within(changes: pd.DataFrame, rows: range) -> pd.DataFrame:
     return changes.assign(until=until.astype(int))
 
 
-def _draw_column(ax: Axes, data: PlotData, column: int, times: pd.Index, rows: range) -> Legend:
+def _draw_column(ax: Axes, data: PlotData, column: int, axis: TimeAxis) -> Legend:
     title = label(data.titles[column], stand_in=f"column {column + 1} of {len(data.names)}")
     ax.set_title("", loc="left").set(**title)
-    values = data.values[:, column]
-    legend: Legend = {"stream": _draw_line(ax, times, values, rows, color=STREAM_COLOUR)}
     # An offset such as +1e9 would be written over the title.
     ax.yaxis.set_major_formatter("{x:,.12g}")
     ax.locator_params(axis="y", nbins=4)
-    if data.normal is not None:
+
+    curves = data.curves(column)
+    seen = curves["seen"].to_numpy()
+    stream = _draw_line(ax, axis, seen, color=STREAM_COLOUR)
+    _add_dots(stream, everywhere=len(axis.rows) <= MOST_DOTTED_ROWS)
+    legend: Legend = {"stream": stream}
+    # A close-up keeps its whole height for its own rows.
+    is_whole = len(axis.rows) == len(data.index)
+    if data.normal is not None and is_whole:
         legend |= _draw_normal(ax, data.normal[:, column])
-    changes = _changes_within(data.changes, rows)
-    own_changes = changes[changes["column"] == data.names[column]]
-    return legend | _mark_changes(ax, own_changes, times, values)
+
+    if not axis.to_scale and 0 < len(axis.gaps) <= MOST_MARKED_GAPS:
+        between_rows = axis.gaps - 0.5
+        up_the_panel = ax.get_xaxis_transform()
+        legend["gap in time"] = ax.vlines(between_rows, 0, 1, "k", lw=0.6, transform=up_the_panel)
+
+    name = data.names[column]
+    cuts = data.segments["start"][data.segments["column"] == name].to_numpy()
+    legend |= _draw_curves(ax, axis, curves, cuts)
+    changes = _changes_within(data.changes, axis.rows)
+    return legend | _mark_changes(ax, axis, changes[changes["column"] == name], seen)
 
 
-def _mark_changes(ax: Axes, changes: pd.DataFrame, times: pd.Index, values: np.ndarray) -> Legend:
-    """Ring each spike. Mark any other change with an upright line, and a new level across."""
+def _draw_curves(ax: Axes, axis: TimeAxis, curves: pd.DataFrame, cuts: np.ndarray) -> Legend:
+    """Draw what was expected, and the segments, from the column's first value to its last."""
+    has_value = curves["seen"].notna().to_numpy()
+    is_covered = np.maximum.accumulate(has_value) & np.maximum.accumulate(has_value[::-1])[::-1]
+    expected = np.where(is_covered, curves["expected"], np.nan)
+    fitted = np.where(is_covered, curves["fitted"], np.nan)
+
+    # A curve that swings through many cycles would hide the stream, so it goes thin and behind.
+    window = expected[axis.rows.start : axis.rows.stop]
+    swings = np.nansum(np.abs(np.diff(window)))
+    height = np.nanmax(window, initial=-np.inf) - np.nanmin(window, initial=np.inf)
+    is_busy = swings > MOST_BOLD_SWINGS * max(height, 0)
+    style = {"linewidth": 0.6, "zorder": 1.5} if is_busy else {"linewidth": 1.4, "zorder": 2.5}
+
+    # A trend that is carried on may leave the stream far behind, and must not set the scale.
+    low, high = ax.get_ylim()
+    legend = {"expected": _draw_line(ax, axis, expected, color=EXPECTED_COLOUR, **style)}
+    room = high - low
+    wanted_low, wanted_high = ax.get_ylim()
+    legend["segments"] = _draw_line(ax, axis, fitted, cuts, color=CHANGE_COLOUR, **style)
+    ax.set_ylim(max(wanted_low, low - room), min(wanted_high, high + room))
+    return legend
+
+
+def _mark_changes(ax: Axes, axis: TimeAxis, changes: pd.DataFrame, seen: np.ndarray) -> Legend:
+    """Ring each spike, and mark any other change with an upright line."""
     legend: Legend = {}
     is_spike = changes["kind"] == "spike"
-    if is_spike.any():
-        spikes = changes["position"][is_spike]
-        rings = ax.plot(times[spikes], values[spikes], "o", color=CHANGE_COLOUR, fillstyle="none")
-        legend["spike"] = rings[0]
-    if not is_spike.all():
-        starts = times[changes["position"][~is_spike]]
-        full_height = ax.get_xaxis_transform()
-        legend["change"] = ax.vlines(starts, 0, 1, CHANGE_COLOUR, lw=1.2, transform=full_height)
-        steps = changes[changes["kind"].isin(["up", "down"])]
-        ax.hlines(steps["after"], times[steps["position"]], times[steps["until"]], CHANGE_COLOUR)
+    spikes = changes["position"][is_spike]
+    others = changes["position"][~is_spike]
+    if len(spikes):
+        ring = {"marker": "o", "fillstyle": "none", "color": CHANGE_COLOUR}
+        legend["spike"] = ax.plot(axis.places[spikes], seen[spikes], linestyle="", **ring)[0]
+    if len(others):
+        top = 1 if len(others) <= MOST_TALL_MARKS else SHORT_MARK
+        up_the_panel = ax.get_xaxis_transform()
+        legend["change"] = ax.vlines(
+            axis.places[others],
+            0,
+            top,
+            CHANGE_COLOUR,
+            "dotted",
+            linewidth=1.3,
+            transform=up_the_panel,
+        )
     return legend
 
 
@@ -200,15 +264,15 @@ def _draw_normal(ax: Axes, normal: np.ndarray) -> Legend:
     strip = ax.inset_axes((left, 0, STRIP_WIDTH, 1), transform=inches_across, sharey=ax, xticks=[])
     ax.tick_params(left=False, labelleft=False)  # The strip has the scale for both.
 
-    rows = range(len(normal))
-    line = _draw_line(strip, pd.RangeIndex(len(normal)), normal, rows, color="C0")
+    by_position = TimeAxis.of(pd.RangeIndex(len(normal)), range(len(normal)))
+    _draw_line(strip, by_position, normal, color=STREAM_COLOUR)
     low, high = pd.Series(normal).agg(["min", "max"])
     strip.axhspan(low, high, color=NORMAL_COLOUR, zorder=0)
     band = ax.axhspan(low, high, color=NORMAL_COLOUR, zorder=0)
-    return {"normal rows, range": (band, line)}
+    return {"normal range": band}
 
 
-def _draw_statistics(ax: Axes, statistics: list[Statistic], times: pd.Index, rows: range) -> Legend:
+def _draw_statistics(ax: Axes, statistics: list[Statistic], axis: TimeAxis) -> Legend:
     if len(statistics) > 1:
         # One dashed line serves several thresholds, if each path is drawn as a share of its own.
         statistics = [Statistic(s.name, s.path / s.threshold, threshold=1.0) for s in statistics]
@@ -220,11 +284,11 @@ def _draw_statistics(ax: Axes, statistics: list[Statistic], times: pd.Index, row
     highest_first = sorted(statistics, key=lambda s: -np.nanmax(s.path, initial=0))
     for rank, statistic in enumerate(highest_first):
         if rank < MOST_COLOURS:
-            colour = f"C{rank + 2}"  # The first two stand for normal rows and for changes.
-            line = _draw_line(ax, times, statistic.path, rows, color=colour, zorder=2.5)
+            colour = f"C{rank + 2}"  # The first two stand for the curves in the panels above.
+            line = _draw_line(ax, axis, statistic.path, color=colour, zorder=2.5)
             legend[statistic.name] = line
         else:
-            legend["other scenarios"] = _draw_line(ax, times, statistic.path, rows, color="0.75")
+            legend["other scenarios"] = _draw_line(ax, axis, statistic.path, color="0.75")
     threshold = statistics[0].threshold
     legend["threshold"] = ax.axhline(threshold, color="k", linestyle="--", linewidth=1, zorder=3)
     _compress_heights(ax, threshold)
@@ -245,21 +309,6 @@ def _compress_heights(ax: Axes, threshold: float) -> None:
     ax.autoscale(axis="y")
 
 
-def _finish_time_axis(ax: Axes, times: pd.Index, rows: range) -> None:
-    if len(rows) and times[rows[0]] < times[rows[-1]]:
-        ax.set_xlim(times[rows[0]], times[rows[-1]])  # So that blank last rows stay in view.
-    are_whole = times.dtype.kind in "iu"
-    name = times.name or ("position" if are_whole else "time")
-    ax.xaxis.label.set(**label(name, stand_in="time"))
-    if isinstance(times, pd.DatetimeIndex):
-        ticks = dates.AutoDateLocator(times.tz, minticks=3, maxticks=7)
-        ax.xaxis.set_major_locator(ticks)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, times.tz))
-    else:
-        ax.locator_params(axis="x", nbins=3, integer=are_whole)
-        ax.xaxis.set_major_formatter("{x:,.12g}")
-
-
 def _add_legend(figure: Figure, entries: Legend) -> None:
     blanks = [""] * len(entries)
     across = int(figure.get_figwidth() // LEGEND_ENTRY_WIDTH)
@@ -269,19 +318,41 @@ def _add_legend(figure: Figure, entries: Legend) -> None:
         text.set(**label(name, stand_in=f"line {number}", width=20))
 
 
-def _draw_line(ax: Axes, times: pd.Index, values: np.ndarray, rows: range, **style: Any) -> Line2D:
-    """Draw a line through the values, which steps over a few missing ones and breaks at many."""
+def _draw_line(
+    ax: Axes, axis: TimeAxis, values: np.ndarray, cuts: np.ndarray | None = None, **style: Any
+) -> Line2D:
+    """Draw a line through the values. It steps over a few missing ones.
+
+    It breaks at many, at a gap in the times, and before each of the rows `cuts`.
+    """
+    rows = axis.rows
     window = values[rows.start : rows.stop]
-    kept = extremes(window)
+    openings = axis.gaps if cuts is None else np.union1d(axis.gaps, cuts)
+    openings = openings[(openings > rows.start) & (openings < rows.stop)]
+    # Thinning must not move the ends of the line's pieces.
+    kept = np.union1d(rows.start + extremes(window), np.r_[openings - 1, openings]).astype(int)
+    kept = kept[np.isfinite(values[kept])]
+
     # Two kept positions can be two stretches apart with nothing missing between them.
     stretch = len(window) / STRETCHES
-    is_gap = np.diff(kept) > max(3 * stretch, LONGEST_BRIDGED_GAP)
+    usual_step = np.median(np.diff(kept)) if len(kept) > 1 else 0  # A slow sensor skips rows.
+    is_blank = np.diff(kept) > max(3 * stretch, 3 * usual_step, LONGEST_BRIDGED_GAP)
+    piece = np.searchsorted(openings, kept, side="right")
+    breaks = 1 + np.flatnonzero(is_blank | (np.diff(piece) > 0))
+
     # matplotlib breaks a line at a NaN.
-    breaks = np.flatnonzero(is_gap) + 1
-    positions = rows.start + np.insert(kept, breaks, kept[breaks])
-    heights = np.insert(window[kept].astype(float), breaks, np.nan)
-    (line,) = ax.plot(times[positions], heights, linewidth=0.7, **style)
+    positions = np.insert(kept, breaks, kept[breaks])
+    heights = np.insert(values[kept].astype(float), breaks, np.nan)
+    (line,) = ax.plot(axis.places[positions], heights, **({"linewidth": 0.7} | style))
     return line
+
+
+def _add_dots(line: Line2D, everywhere: bool) -> None:
+    """Put a dot on every value, or else on those that stand alone, which a line cannot show."""
+    is_blank = np.r_[True, np.isnan(line.get_ydata()), True]
+    stands_alone = is_blank[:-2] & is_blank[2:]
+    if everywhere or stands_alone.any():
+        line.set(marker=".", markersize=3, markevery=list(stands_alone | everywhere) or None)
 
 
 def extremes(values: np.ndarray) -> np.ndarray:
