@@ -1,6 +1,7 @@
 """From training data to a model. Begin with `steps.fit_model`, which takes the steps in order.
 
     training_data                    reads and checks what the user passed to `fit`
+    cleaning, strays                 leave out an incident, or the rows before a step
     dependence                       measures autocorrelation and level drift
     timing_choice                    finds counters, and daily or weekly cycles
     filter_choice                    learns the filter, with `cycles` and `autoregression`

@@ -32,7 +32,7 @@ def learn_filter(pre: Sample, posts: list[Sample], options: Options) -> Filter:
     The post-change samples only limit a cycle's length, since they must pass the filter too.
     """
     centre = np.nanmean(winsorised(pre.rows), axis=0)
-    is_sparse = np.isnan(pre.rows).mean(axis=0) > SPARSE_SHARE
+    is_sparse = np.array([_is_sparse(values) for values in pre.rows.T])
     row_filter = Filter.plain(int(options.block or 1), centre)
     row_filter = replace(row_filter, sparse=is_sparse.astype(float))
     if options.period or options.finds_cycles:
@@ -42,6 +42,14 @@ def learn_filter(pre: Sample, posts: list[Sample], options: Options) -> Filter:
     if options.allows_for_autocorrelation:
         row_filter = _with_autoregression(row_filter, pre, options.autoregression)
     return row_filter
+
+
+def _is_sparse(values: np.ndarray) -> bool:
+    """One long absence, such as an incident that was left out, says nothing of a column's pace."""
+    present = np.flatnonzero(~np.isnan(values))
+    absences = np.diff(present, prepend=-1, append=len(values)) - 1
+    longest = absences.max()
+    return bool(absences.sum() - longest > SPARSE_SHARE * (len(values) - longest))
 
 
 def _with_cycles(
@@ -120,7 +128,9 @@ def _with_autoregression(row_filter: Filter, pre: Sample, given_order: int | str
 
 def held_for(pre: Sample) -> int:
     """For how many rows a logger repeats each whole row, or 1 if too few readings would remain."""
-    is_new_reading = (pre.rows[1:] != pre.rows[:-1]).any(axis=1)
+    is_missing = np.isnan(pre.rows)
+    stays_missing = is_missing[1:] & is_missing[:-1]
+    is_new_reading = ((pre.rows[1:] != pre.rows[:-1]) & ~stays_missing).any(axis=1)
     new_readings = np.flatnonzero(is_new_reading)
     if len(new_readings) <= FEWEST_HELD_READINGS:
         return 1

@@ -10,6 +10,7 @@ from wcdlib.detector import constants
 from wcdlib.detector.fitting.bank import fit_bank
 from wcdlib.detector.fitting.cautions import against_the_promise, nothing_to_watch
 from wcdlib.detector.fitting.certifying import certified_model
+from wcdlib.detector.fitting.cleaning import Stretch, caution_about, find_stretches, without
 from wcdlib.detector.fitting.dependence import is_time_series
 from wcdlib.detector.fitting.filter_choice import block_for, held_for, learn_filter
 from wcdlib.detector.fitting.scenario import fit_scenarios
@@ -54,28 +55,50 @@ def first_model(training: TrainingData, doubts: list[str]) -> Model:
 
     `doubts` are the cautions that reading the data raised.
     """
-    readings = training.pre
-    certifies = training.options.confidence is not None
-    if not certifies:
-        training = _as_levels(training)
-    latest = slice(-NORMAL_ROWS, None)
+    last_rows = training.pre.rows[-NORMAL_ROWS:].copy()
+    if training.options.confidence is None:
+        training = as_levels(training)
+
+    stretches = _stretches_to_leave_out(training)
+    if stretches:
+        cautions = [*doubts, caution_about(stretches, training)]
+        with contextlib.suppress(ValueError):  # the rest may be too few, as for a given period
+            return _with_untimed(without(stretches, training), cautions, last_rows)
+    return _with_untimed(training, doubts, last_rows)
+
+
+def _stretches_to_leave_out(training: TrainingData) -> list[Stretch]:
+    """A step to where a sample of the change lies is that change, and no new normal."""
+    stretches = find_stretches(training)
+    if not (training.posts and any(each.kind == "earlier level" for each in stretches)):
+        return stretches
+    with contextlib.suppress(ValueError):  # the samples cannot be told apart
+        later = without(stretches, training)
+        if not any(each.doubtful for each in fit_model(later, read_law(later)).scenarios):
+            return stretches
+    return find_stretches(training, follow_steps=False)
+
+
+def _with_untimed(training: TrainingData, cautions: list[str], last_rows: np.ndarray) -> Model:
+    """The model for these levels, with a second one inside it if it follows the calendar."""
 
     def complete_model(data: TrainingData) -> Model:
+        certifies = data.options.confidence is not None
         model = certified_model(data) if certifies else fit_model(data, read_law(data))
         if not model.cusums:
             raise nothing_to_watch(data)
         return replace(
             model,
-            cautions=doubts,
-            last_rows=readings.rows[latest].copy(),
-            normal=data.pre.only(latest),
+            cautions=cautions,
+            last_rows=last_rows,
+            normal=data.pre.only(slice(-NORMAL_ROWS, None)),
             training=data if data.options.learn else None,
         )
 
     model = complete_model(training)
     if model.timing.cycles:
         # A stream may come without times, and then needs a model that ignores the calendar.
-        undated = replace(training.pre, clock=no_clock(len(readings)))
+        undated = replace(training.pre, clock=no_clock(len(training.pre)))
         with contextlib.suppress(ValueError):  # the change may show only against the calendar
             model = replace(model, untimed=complete_model(replace(training, pre=undated)))
     return model
@@ -134,7 +157,7 @@ def fit_model(training: TrainingData, law: Any = None) -> Model:
     return replace(model, warnings=against_the_promise(model, training, filtered))
 
 
-def _as_levels(training: TrainingData) -> TrainingData:
+def as_levels(training: TrainingData) -> TrainingData:
     """The same data with a rate in place of each counter, which would otherwise only rise."""
     timing = learn_timing(training.pre, find_counters=training.options.autoregression is None)
     posts = [(name, timing.sample_of_levels(post)) for name, post in training.posts]
