@@ -1,11 +1,15 @@
 """`Detection.changes`, and its agreement with the episodes and their causes."""
 
+import pickle
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.descriptions import CASES, WAYS, WEEK, share_right, timed, usual_orders
 from benchmarks.listed_changes import STORIES
 from wcdlib import RobustCusum
 from wcdlib.case_studies.processes import PROCESSES
@@ -109,7 +113,7 @@ def test_the_three_tables_agree_on_any_stream(seed, learn, with_sample):
         stream[rows] = stream[rows] * rng.choice([1, 1, 0, 4]) + rng.choice([0, 3, -30, np.nan])
     post = pre[::-1] * 4 + 5 if with_sample else None
     found = RobustCusum(500, learn=learn).fit(pre, post).detect(stream)
-    changes, episodes, causes = found._changes, found.episodes(), found.causes()
+    changes, episodes, causes = found.evidence.changes, found.episodes(), found.causes()
     assert episodes["alarms"].sum() == len(found.alarms)
     assert set(changes["episode"].dropna()) == set(causes["episode"]) == set(episodes.index)
     kinds = causes["direction"].where(causes["direction"].isin(changes["kind"]), "other")
@@ -118,7 +122,8 @@ def test_the_three_tables_agree_on_any_stream(seed, learn, with_sample):
     assert (episodes["start"] <= episodes["first_alarm"]).all()
     assert (episodes["end"] >= episodes["first_alarm"]).all()
     for kinds, sign in ((["up", "wider"], 1), (["down", "narrower"], -1)):
-        moves = changes[changes["kind"].isin(kinds)]
+        same_trend = changes["slope_before"] == changes["slope_after"]
+        moves = changes[changes["kind"].isin(kinds) & same_trend]
         assert (sign * (moves["after"] - moves["before"]) >= 0).all()
 
 
@@ -139,3 +144,82 @@ def test_a_cycle_that_goes_flat_leaves_no_spikes_and_hides_none(rng):
 def test_most_streams_with_known_changes_have_just_those_listed():
     right = [[story.trial([17, k], learn=k == 0) for k in range(4)] for story in STORIES.values()]
     assert np.mean(right) >= 0.85 and np.any(right, axis=1).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("way", WAYS)
+def test_known_changes_are_told_with_their_numbers_in_nine_draws_of_ten(way):
+    shares = [share_right(case, way, draws=4, seed=0) for case in CASES.values()]
+    assert np.mean(shares) >= 0.9 and min(shares) > 0
+
+
+@pytest.mark.parametrize(("slope", "kind"), [(0.4, "up"), (0.02, "down")])
+def test_a_change_of_slope_goes_the_way_of_the_slope(rng, slope, kind):
+    values = np.repeat([0.1, slope], [500, 400]).cumsum() + rng.normal(0, 0.1, 900)
+    (change,) = (
+        RobustCusum(learn=True).fit(values[:300]).detect(values[300:]).changes().itertuples()
+    )
+    assert (change.kind, change.end) == (kind, 599)
+    assert change.position == pytest.approx(200, abs=10)
+    assert (change.slope_before, change.slope_after) == pytest.approx((0.1, slope), abs=0.002)
+    assert change.after == pytest.approx(50 + 400 * slope, abs=0.5)
+
+
+def test_a_cut_that_raised_no_alarm_is_a_segment_and_no_change(rng):
+    pre, post, stream = rng.normal([[0], [3], [0]], 1, (3, 400))
+    stream[200:] -= 2
+    found = RobustCusum().fit(pre, post).detect(stream)
+    assert not len(found.alarms) and found.changes().query("kind != 'spike'").empty
+    segments = found.segments()
+    np.testing.assert_allclose(segments[["start", "stop"]], [[0, 200], [200, 400]], atol=4)
+    np.testing.assert_allclose(segments[["end_level", "deviation"]], [[0, 1], [-2, 1]], atol=0.2)
+
+
+def test_the_curves_follow_the_calendar_and_the_fitted_one_an_outage(rng):
+    means = usual_orders(6)
+    orders = timed(rng.normal(means, 5)).rename("orders").to_frame()
+    orders.iloc[730:736] = 0
+    found = RobustCusum().fit(orders[: 4 * WEEK]).detect(orders[4 * WEEK :])
+    curves = found.curves("orders")
+    assert curves["seen"].equals(orders["orders"][4 * WEEK :]) and curves.equals(found.curves(0))
+    assert np.abs(curves["expected"] - means[4 * WEEK :]).mean() < 3
+    assert curves["fitted"].iloc[58:64].mean() == pytest.approx(0, abs=5)
+    with pytest.raises(ValueError, match="no column 'sales'; the columns are"):
+        found.curves("sales")
+
+
+def test_a_ragged_incident_is_a_rise_and_not_a_wider_spread(rng):
+    pre, stream = rng.normal(1, 0.01, (2, 400))
+    stream[200:221] += 50 * np.hanning(23)[1:-1] ** 2
+    changes = RobustCusum().fit(pre).detect(stream).changes()
+    assert changes["kind"].iloc[0] == "up" and changes["position"].iloc[0] == pytest.approx(
+        200, abs=2
+    )
+
+
+@pytest.mark.parametrize("rows", range(16))
+def test_a_few_values_are_described(rng, rows):
+    found = RobustCusum().fit(rng.normal(size=12)).detect(rng.normal(50, 1, rows))
+    changes = found.changes().query("kind != 'spike'")
+    assert changes["kind"].tolist() == (["up"] if len(found.alarms) else [])
+    assert len(found.curves(0)) == rows
+
+
+def test_a_column_that_is_sampled_more_slowly_skips_no_row(rng):
+    rows = rng.normal(size=(1_200, 2))
+    rows[::2, 0] = np.nan
+    rows[np.arange(1_200) % 10 > 0, 1] = np.nan
+    rows[900:, 0] += 4
+    detector = RobustCusum().fit(rows[:500])
+    is_blank = np.isnan(rows).all(axis=1)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        found = detector.detect(rows[500:][~is_blank[500:]])
+    assert found.skipped == 0 and not any("skipped" in str(each.message) for each in said)
+    assert found.changes()["kind"].tolist() == ["up"]
+    assert detector.detect(rows[500:]).skipped == is_blank[500:].sum()
+
+
+def test_a_pickled_detection_tells_the_same_changes(detector, stream):
+    found = detector.detect(stream)
+    assert len(found.changes())
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(found)).changes(), found.changes())

@@ -67,3 +67,24 @@ def test_a_trained_change_of_correlation_names_its_pair(rng):
     detector = RobustCusum().fit(rows(500, 0.9), rows(500, 0))
     causes = detector.detect(np.r_[rows(100, 0.9), rows(200, 0)]).causes()
     assert set(causes["column"]) == {"column 1", "column 3"}
+
+
+@pytest.mark.parametrize("learn", [False, True])
+def test_a_stray_alarm_hides_no_later_change(rng, learn):
+    pre, stream = rng.normal(size=(2, 1_000))
+    stream[100:112] += 2.5
+    stream[600:606] += 100
+    found = RobustCusum(learn=learn).fit(pre).detect(stream)
+    episodes = found.episodes()
+    np.testing.assert_allclose(episodes["start"], [100, 600], atol=8)
+    assert not episodes["still_going"].any()
+    (gross,) = found.changes().query("after > 50").itertuples()
+    assert (gross.position, gross.kind) == (600, "up")
+
+
+def test_a_climb_that_comes_down_again_ends_its_episode(rng):
+    levels = np.interp(np.arange(900), [200, 400, 600], [0, 40, 0])
+    found = RobustCusum().fit(rng.normal(size=400)).detect(rng.normal(levels))
+    (episode,) = found.episodes().itertuples()
+    assert (episode.start, episode.end) == pytest.approx((200, 600), abs=20)
+    assert found.changes()["kind"].tolist() == ["up", "down"]

@@ -4,6 +4,7 @@ Read the modules in this order:
 
     change        the record of one change, and the table of them
     cycles        what the calendar, or a cycle of rows, does to a column
+    multiplicity  dropping the cuts that many columns give by chance
     column        one column's segments, and its changes in its own units
     asides        spikes and silences, which need no alarm
     history       `find_changes`: every change in some data, with no detector

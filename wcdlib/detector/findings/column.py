@@ -16,6 +16,7 @@ from wcdlib.detector.findings.change import (
     typed_table,
 )
 from wcdlib.detector.findings.cycles import Cycle
+from wcdlib.detector.findings.multiplicity import level_at, segment_among
 from wcdlib.detector.segmentation import ChangePoint, Segment, change_points, segment
 from wcdlib.detector.segmentation.cost import cut_penalty
 from wcdlib.support.old_names import keep_old_names
@@ -84,7 +85,7 @@ class Segmentation:
                 cycle=tried,
                 resized_at=resized_at,
                 adjusted=adjusted,
-                segments=segment(adjusted),
+                segments=segment_among(adjusted, width),
                 is_random_walk=is_random_walk,
             )
 
@@ -158,11 +159,6 @@ class Segmentation:
         if not self.segments:
             return []
         points = [point for point in change_points(self.segments) if not self._only_walks(point)]
-        if self.width > 1:
-            # Each further column is another chance of a false cut (Bonferroni's correction).
-            needed = cut_penalty(len(self.values)) / 2 + 2 * np.log(self.width)
-            if all(point.strength <= needed for point in points):
-                points = []
         points = [point for point in self._first_trend() + points if self._is_in_stream(point)]
         changes = _without_recurring([self._as_seen(point) for point in points], self.cycle)
         return self._with_resizing(changes)
@@ -289,11 +285,6 @@ def autocorrelation(values: np.ndarray) -> float:
         return 0.0
     centred = centred / np.abs(centred).max()  # or the squares of tiny values would vanish
     return max(float(centred[1:] @ centred[:-1] / (centred @ centred)), 0.0)
-
-
-def level_at(line: Segment, rows: np.ndarray | int) -> np.ndarray:
-    """The segment's level at these rows, even beyond its ends."""
-    return line.start_level + line.slope * (np.asarray(rows) - line.start)
 
 
 def _without_recurring(changes: list[Change], cycle: Cycle) -> list[Change]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wcdlib.detector.findings.change import LEVEL_KINDS, SPREAD_KINDS, Change
-from wcdlib.detector.findings.column import Segmentation, level_at
+from wcdlib.detector.findings.column import Segmentation
+from wcdlib.detector.findings.multiplicity import level_at
 from wcdlib.detector.segmentation import Segment
 
 SAME_SPREAD = 1.5  # two deviations within this ratio are those of one state
