@@ -79,15 +79,15 @@ def tally(stream: Stream, listed: np.ndarray, alarms: np.ndarray) -> dict[str, i
         is_near = (incident.start - LEEWAY <= listed) & (listed < incident.stop + LEEWAY)
         is_outside &= ~is_near
         if incident.start >= stream.trained:
-            is_found.append(is_near.any())
+            is_found.append(bool(is_near.any()))
             is_gross.append(stream.is_gross(incident))
     is_quiet = not stream.incidents
     return {
         "incidents": len(is_found),
-        "listed": np.count_nonzero(is_found),
-        "gross": np.count_nonzero(is_gross),
-        "gross listed": np.count_nonzero(np.logical_and(is_found, is_gross)),
-        "outside": np.count_nonzero(is_outside),
+        "listed": sum(is_found),
+        "gross": sum(is_gross),
+        "gross listed": int(np.logical_and(is_found, is_gross).sum()),
+        "outside": int(is_outside.sum()),
         "quiet rows": len(stream.rows) - stream.trained if is_quiet else 0,
         "quiet alarms": len(alarms) if is_quiet else 0,
     }

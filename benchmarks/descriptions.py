@@ -63,7 +63,7 @@ def timed(values: np.ndarray, freq: str = "h") -> pd.Series:
     return pd.Series(values, pd.date_range("2024-01-01", periods=len(values), freq=freq))
 
 
-def through(corners: dict[int, float]) -> np.ndarray:
+def through(corners: dict[int, int]) -> np.ndarray:
     """Straight lines through these rows and levels."""
     return np.interp(np.arange(max(corners)), list(corners), list(corners.values()))
 
@@ -219,7 +219,7 @@ def main(arguments: list[str]) -> None:
     draws = options.draws
     seed = options.seed
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        right = {
+        right: dict[str, dict[str, Any]] = {
             name: {way: share_right(case, way, draws, seed) for way in WAYS}
             for name, case in CASES.items()
         }
@@ -230,6 +230,7 @@ def main(arguments: list[str]) -> None:
             }
         _print("Share of draws in which every change is told rightly, and no other", right)
 
+        # In 100 rows, a cycle of 100 or more cannot be told from a change.
         invented = {
             name: {
                 f"{rows:,} rows": share_with_a_row(name, rows, 4 * draws, seed)

@@ -21,7 +21,8 @@ def test_a_folder_is_scored_and_anything_else_refused(rng, tmp_path, capsys):
         cloud.main([str(tmp_path)])
     labels = np.isin(np.arange(600), range(400, 410))
     table = pd.DataFrame({"Value": rng.normal(100 * labels), "Label": labels.astype(int)})
-    table.set_index(pd.date_range("2024", periods=600, freq="h")).to_csv(tmp_path / "one.csv")
+    table.index = pd.date_range("2024", periods=600, freq="h")
+    table.to_csv(tmp_path / "one.csv")
     cloud.main([str(tmp_path)])
     lines = capsys.readouterr().out.splitlines()
     assert [line.split()[2:6] for line in lines[-3:]] == [["1"] * 4] * 3

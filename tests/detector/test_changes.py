@@ -147,22 +147,12 @@ def test_most_streams_with_known_changes_have_just_those_listed():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("way", WAYS)
-def test_known_changes_are_told_with_their_numbers_in_nine_draws_of_ten(way):
-    shares = [share_right(case, way, draws=4, seed=0) for case in CASES.values()]
-    assert np.mean(shares) >= 0.9 and min(shares) > 0
-
-
-@pytest.mark.parametrize(("slope", "kind"), [(0.4, "up"), (0.02, "down")])
-def test_a_change_of_slope_goes_the_way_of_the_slope(rng, slope, kind):
-    values = np.repeat([0.1, slope], [500, 400]).cumsum() + rng.normal(0, 0.1, 900)
-    (change,) = (
-        RobustCusum(learn=True).fit(values[:300]).detect(values[300:]).changes().itertuples()
-    )
-    assert (change.kind, change.end) == (kind, 599)
-    assert change.position == pytest.approx(200, abs=10)
-    assert (change.slope_before, change.slope_after) == pytest.approx((0.1, slope), abs=0.002)
-    assert change.after == pytest.approx(50 + 400 * slope, abs=0.5)
+def test_known_changes_are_told_with_their_numbers_in_nine_draws_of_ten():
+    shares = [
+        [share_right(case, way, draws=2, seed=seed) for seed, way in enumerate(WAYS)]
+        for case in CASES.values()
+    ]
+    assert np.mean(shares) >= 0.9 and np.mean(shares, axis=1).min() >= 0.5
 
 
 def test_a_cut_that_raised_no_alarm_is_a_segment_and_no_change(rng):

@@ -53,6 +53,16 @@ def test_a_step_is_found_under_a_cycle_of_rows(rng):
     assert change.after - change.before == pytest.approx(2, abs=0.3)
 
 
+@pytest.mark.parametrize(("slope", "kind"), [(0.4, "up"), (0.02, "down")])
+def test_a_change_of_slope_goes_the_way_of_the_slope(rng, slope, kind):
+    values = np.repeat([0.1, slope], [500, 400]).cumsum() + rng.normal(0, 0.1, 900)
+    (change,) = find_changes(values).itertuples()
+    assert (change.kind, change.end) == (kind, 899)
+    assert change.position == pytest.approx(500, abs=10)
+    assert (change.slope_before, change.slope_after) == pytest.approx((0.1, slope), abs=0.002)
+    assert (change.before, change.after) == pytest.approx((50, 50 + 400 * slope), abs=1)
+
+
 def test_several_spikes_do_not_hide_each_other(rng):
     values = rng.normal(size=1_000)
     values[[100, 400, 700]] = 20, -20, 21

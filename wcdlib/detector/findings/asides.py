@@ -78,15 +78,18 @@ def find_outliers(column: Segmentation) -> list[Change]:
 def _sizes(column: Segmentation) -> np.ndarray:
     """How far each value is from its segment's level, in deviations. It is at least 1."""
     sizes = np.zeros(len(column.values))
+    noise = np.zeros(len(column.values))
     for part in column.segments:
         rows = part.start + np.flatnonzero(~np.isnan(column.values[part.start : part.stop]))
         gaps = column.adjusted[rows] - column.fitted[rows]
         if part.autocorrelation:  # then the neighbours say more than the level does
             gaps -= running_median(gaps, NEIGHBOURS_IN_A_CYCLE)
-        noise = part.deviation * np.sqrt(1 - part.autocorrelation**2)
-        if gaps.any():
-            sizes[rows] = np.abs(gaps) / max(noise, np.abs(gaps).max() / LARGEST_SIZE)
-    return np.maximum(sizes, 1)
+        sizes[rows] = np.abs(gaps)
+        noise[part.start : part.stop] = part.deviation * np.sqrt(1 - part.autocorrelation**2)
+    # A cut may miss its place, so a row beside one is judged by the noisier side.
+    noise = ndimage.maximum_filter1d(noise, NEIGHBOURS)
+    least_noise = max(sizes.max() / LARGEST_SIZE, np.finfo(float).tiny)
+    return np.maximum(sizes / np.maximum(noise, least_noise), 1)
 
 
 def _end_of_tail(sizes: np.ndarray, suspects: int, chance: float) -> float:

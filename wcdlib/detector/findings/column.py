@@ -159,6 +159,7 @@ class Segmentation:
         if not self.segments:
             return []
         points = [point for point in change_points(self.segments) if not self._only_walks(point)]
+        points = self._without_missed_bends(points)
         points = [point for point in self._first_trend() + points if self._is_in_stream(point)]
         changes = _without_recurring([self._as_seen(point) for point in points], self.cycle)
         return self._with_resizing(changes)
@@ -171,6 +172,20 @@ class Segmentation:
         innovation_variance = line.deviation**2 * (1 - line.autocorrelation**2)
         by_chance = np.sqrt(innovation_variance * (point.stop - point.position))
         return bool(abs(point.after - point.before) < CLEAR * by_chance)
+
+    def _without_missed_bends(self, points: list[ChangePoint]) -> list[ChangePoint]:
+        """A step within the noise, just where a trend begins, is only a cut beside the bend."""
+        kept: list[ChangePoint] = []
+        for point in points:
+            if point.gradual and kept and kept[-1].position == point.position:
+                step = kept[-1]
+                noise = self.segment_at(point.position - self.known).deviation
+                rise = abs(point.after - point.before)
+                if abs(step.after - step.before) < min(CLEAR * noise, rise / CLEAR):
+                    kept[-1] = replace(point, before=step.before)
+                    continue
+            kept.append(point)
+        return kept
 
     def _first_trend(self) -> list[ChangePoint]:
         """A trend too slow for the training rows to show is fitted as if it had always gone on."""
@@ -243,18 +258,18 @@ class Segmentation:
         return np.nanmin(self.values), np.nanmax(self.values)
 
     def _with_resizing(self, changes: list[Change]) -> list[Change]:
-        """A cycle that changed its size is a change of spread, unless the level moved with it."""
+        """A cycle that changed its size is a change of spread, unless the level moved further."""
         row = self.resized_at
         if row is None:
             return changes
         position = row - self.known
-        there = [change for change in changes if abs(change.position - position) <= NEAR]
-        if any(change.kind not in SPREAD_KINDS for change in there):
-            return changes
         start = min(self.segment_at(position - 1).start, max(row - self.cycle.period, 0))
         stop = max(self.segment_at(position).stop, row + self.cycle.period)
         before = float(np.nanstd(self.values[start:row]))
         after = float(np.nanstd(self.values[row:stop]))
+        there = [change for change in changes if abs(change.position - position) <= NEAR]
+        if any(abs(change.shift) > abs(after - before) for change in there):
+            return changes
         slope = self.segment_at(position).slope
         resizing = Change(
             position=position,

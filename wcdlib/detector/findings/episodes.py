@@ -114,9 +114,10 @@ def find_episodes(
         passed = first_own + len(own)
 
         is_opened = bool(own) and own[0].position <= run.rows.first_alarm + slack
-        for change in ledger.earlier_causes(run, model, own[0] if is_opened else None):
+        earlier = ledger.earlier_causes(run, model, own[0] if is_opened else None)
+        for change in earlier:
             ledger.claim(change, episode)
-        if not (is_opened or episode.changes or ledger.explains(run, model)):
+        if not (is_opened or earlier or ledger.explains(run, model)):
             last = min(run.rows.last, own[0].position - 1) if own else run.rows.last
             rows = replace(run.rows, last=last)
             episode.changes += describe_alarms(rows, run.cusum, columns, model)
@@ -225,12 +226,13 @@ class _Ledger:
         return not departure.after(earlier).after(later).is_away
 
     def explains(self, run: _Run, model: Model) -> bool:
-        """Whether a trend that is already listed was still going on in a column that alarmed."""
+        """Whether a change that is already listed accounts for this run's alarms."""
         weights = column_weights(run.cusum, model)
-        return any(
-            weights[change.column] and change.last_row >= run.rows.start
-            for change in self.latest.values()
-        )
+        for c, change in self.latest.items():
+            if weights[c] and change.last_row >= run.rows.start:  # a trend is still going on
+                return True
+        # A learner takes a column that is away for normal, but a frozen detector never does.
+        return not model.training and any(weights[c] for c in self.departures)
 
     def is_return(self, change: Change) -> bool:
         departure = self.departures.get(change.column)

@@ -10,7 +10,7 @@ import pandas as pd
 from wcdlib.detector.findings.asides import find_outliers, find_silences
 from wcdlib.detector.findings.change import Change, table_of_changes
 from wcdlib.detector.findings.column import Segmentation, table_of_curves, table_of_segments
-from wcdlib.detector.findings.cycles import find_cycle
+from wcdlib.detector.findings.cycles import find_calendar_cycle, find_cycle
 from wcdlib.detector.fitting.timing_choice import learn_timing
 from wcdlib.detector.inputs.clock import read_clock
 from wcdlib.detector.inputs.columns import column_names, shown_names
@@ -50,12 +50,22 @@ def look_back(data: Any) -> "History":
     readings = Sample(rows.copy(), np.zeros(len(rows), int), clock)
     timing = learn_timing(readings, find_counters=True)
     levels = timing.sample_of_levels(readings).rows
-    columns = [
-        Segmentation.of(values, find_cycle(values, clock, timing.step), column=c, width=width)
-        for c, values in enumerate(levels.T)
-    ]
+    columns = [_segmented(levels, c, clock, timing.step) for c in range(width)]
     rate_units = {names[c]: timing.unit_name for c in timing.counters}
     return History(index, names, rate_units, columns)
+
+
+def _segmented(levels: np.ndarray, c: int, clock: np.ndarray, step: float) -> Segmentation:
+    values = levels[:, c]
+    width = levels.shape[1]
+    column = Segmentation.of(values, find_cycle(values, clock, step), column=c, width=width)
+    if column.resized_at is None:
+        return column
+    # The cycle was a blend of two sizes, so measure it again from the rows of the first.
+    earlier = values.copy()
+    earlier[column.resized_at :] = np.nan
+    cycle = find_calendar_cycle(earlier, clock, step)
+    return Segmentation.of(values, cycle, column=c, width=width) if cycle.period else column
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ def segment_among(values: np.ndarray, width: int) -> list[Segment]:
     segments = segment(values)
     if width == 1 or len(segments) < 2:
         return segments
-    alone = cut_penalty(np.count_nonzero(~np.isnan(values))) / 2
+    alone = cut_penalty(sum(each.rows for each in segments)) / 2
     needed = alone + np.log(width)  # Bonferroni's correction, on the scale of a log likelihood
 
     # That assumes Gaussian noise. Under a heavy tail, the chance of a false cut falls only about
