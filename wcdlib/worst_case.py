@@ -25,13 +25,14 @@ from wcdlib.support.checks import as_arl, as_floats, as_positive, as_sample
 # The thresholds that are within reason, in units of the mean size of the sample's scores.
 LOWEST = 1e-6
 HIGHEST = 1e6
-# The search ends at most this share above the ARL. Where the ARL jumps, it ends at most a fifth of
-# this share above the jump's threshold.
+# The search ends at most this share above the ARL.
 SPARE = 0.005
+# Where the ARL jumps past that, the threshold ends above the jump by at most this part of SPARE.
+SPARE_AT_JUMP = 1 / 5
 # It first gets near on a lattice with a quarter of the states, which is far quicker.
 ROUGH_FINENESS = 0.25
 ROUGH_SPARE = 0.04
-# In the threshold's logarithm.
+# The search's longest step, in the threshold's logarithm.
 LONGEST_STEP = np.log(30)
 
 
@@ -99,21 +100,29 @@ def worst_case_threshold(score: Score, sample: Any, radius: float, arl: float) -
     >>> round(worst_case_threshold(lambda x: x >= 1, [0.0, 2.0], radius=0.25, arl=3.9), 1)
     2.0
     """
-    values, radius, arl = _as_column(sample), _as_radius(radius), as_arl(arl)
+    values = _as_column(sample)
+    radius = _as_radius(radius)
+    arl = as_arl(arl)
     score = partial(_checked, score)
     size = typical_size(score(values), np.full(len(values), 1 / len(values))) or 1.0
     limits = LOWEST * size, HIGHEST * size
 
     def excess(threshold: float, fineness: float = 1.0) -> float:
+        """The logarithm of the least run length over `arl`: negative if it falls short."""
         policy = best_policy(score, values, radius, threshold, HASTEN, fineness)
         return float(np.log(policy.run_length / arl))
 
     def rough_excess(threshold: float) -> float:
-        return excess(threshold, ROUGH_FINENESS) + ROUGH_SPARE / 2  # either side will do
+        """Shifted so that the rough search may end on either side of `arl`."""
+        return excess(threshold, ROUGH_FINENESS) + ROUGH_SPARE / 2
 
-    slope = max(float(np.log(arl)), 1.0)  # as if the ARL were exponential in the threshold
-    guess, slope = _search(rough_excess, 2 * slope * size, slope, limits, ROUGH_SPARE)
-    return _search(excess, guess, slope, limits, SPARE)[0]
+    # Begin as if the ARL were exp(threshold / (2 * size)). The excess would then be 0 at the guess,
+    # and its slope against the threshold's logarithm would be log(arl).
+    log_arl = max(float(np.log(arl)), 1.0)
+    guess = 2 * log_arl * size
+    guess, slope = _search(rough_excess, guess, slope=log_arl, limits=limits, spare=ROUGH_SPARE)
+    threshold, _ = _search(excess, guess, slope=slope, limits=limits, spare=SPARE)
+    return threshold
 
 
 def delay_floor(lfd: LFD, arl: float) -> float:
@@ -128,11 +137,13 @@ def delay_floor(lfd: LFD, arl: float) -> float:
     3.75
     """
     possible = lfd.pre_weights > 0
-    pre, post = lfd.pre_weights[possible], lfd.post_weights[possible]
+    pre = lfd.pre_weights[possible]
+    post = lfd.post_weights[possible]
     with np.errstate(divide="ignore"):
         scores = np.log(post / pre)
     quiet = curve_to(scores, pre, as_arl(arl))
-    changed = lattice_curve(scores, post, quiet.thresholds[-1], len(quiet.thresholds))
+    # The delays at the very same thresholds.
+    changed = lattice_curve(scores, post, top=quiet.thresholds[-1], nodes=len(quiet.thresholds))
     return float(changed.lengths[quiet.lengths <= arl].max(initial=1.0))
 
 
@@ -146,36 +157,42 @@ def _search(
     """A threshold whose excess is between 0 and `spare`, or just past a jump; and the slope there.
 
     Secant steps in the threshold's logarithm, and bisection where they stall. SciPy's root finders
-    may end on the side that falls short.
+    may end on the side that falls short. `slope` is a guess at the excess's slope against that
+    logarithm. The threshold is inf if even the higher of the `limits` falls short.
     """
     lowest, highest = limits
     low, high = 0.0, np.inf  # the highest threshold that fell short, and the lowest that did not
     threshold = float(np.clip(guess, lowest, highest))
-    last_threshold, last_miss = np.nan, np.inf
+    last_threshold = np.nan
+    last_miss = np.inf
     while True:
         found = excess(threshold)
         if found >= 0:
             high = threshold
         else:
             low = threshold
-        at_a_jump = low >= high * (1 - spare / 5)
-        if 0 <= found <= spare or at_a_jump or high <= lowest or low >= highest:
+        at_a_jump = low >= high * (1 - SPARE_AT_JUMP * spare)
+        at_a_limit = high <= lowest or low >= highest
+        if 0 <= found <= spare or at_a_jump or at_a_limit:
             return high, slope
 
-        miss = found - spare / 2
+        miss = found - spare / 2  # We aim at the middle of the range that will do.
         if np.isfinite(miss) and np.isfinite(last_miss):
             secant = (miss - last_miss) / np.log(threshold / last_threshold)
             slope = max(secant, slope / 10)  # a level stretch only lengthens the step
         aimed = threshold * np.exp(np.clip(-miss / slope, -LONGEST_STEP, LONGEST_STEP))
-        stalled = not abs(miss) < abs(last_miss) / 2
-        if low > 0 and high < np.inf and (stalled or not low < aimed < high):
+        is_bracketed = low > 0 and high < np.inf
+        is_converging = abs(miss) < abs(last_miss) / 2 and low < aimed < high
+        if is_bracketed and not is_converging:
             aimed = np.sqrt(low) * np.sqrt(high)
-        last_threshold, last_miss = threshold, miss
+        last_threshold = threshold
+        last_miss = miss
         threshold = float(np.clip(aimed, lowest, highest))
 
 
 def _solve(score: Score, sample: Any, radius: float, threshold: float, aim: int) -> Policy:
-    values, threshold = _as_column(sample), as_positive(threshold, "threshold")
+    values = _as_column(sample)
+    threshold = as_positive(threshold, "threshold")
     return best_policy(partial(_checked, score), values, _as_radius(radius), threshold, aim)
 
 

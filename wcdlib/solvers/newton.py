@@ -1,5 +1,9 @@
 """The Newton system of `restricted`: a positive definite matrix over (a, b, slope1, slope2).
 
+These are the variables of the dual: a has an entry for each of the first sample's n1 points, b for
+each of the second's n2, and each ball has a slope. A `Solver` takes a right-hand side in that
+order, of shape (n1 + n2 + 2,), and returns the solution.
+
 Apart from the two slopes' rows and the diagonal, it has an entry only for each pair (i, j) in use.
 In the plane those pairs lie along the direction of transport and the factors stay sparse. In many
 dimensions they fill in, and dense arithmetic is quicker.
@@ -17,9 +21,10 @@ Solver = Callable[[np.ndarray], np.ndarray]
 # Dense products beat sparse ones on a matrix smaller than this, or fuller than this.
 DENSE_SIZE = 40_000
 DENSE_SHARE = 0.05
-# A sparse factorisation can win only on a table of more pairs than this.
+# A sparse factorisation can win only if n1 * n2 reaches this, and at most this share is in use.
 SPARSE_SIZE = 400_000
-# It loses again once its factors hold this share of a dense one's entries.
+SPARSE_SHARE = 0.05
+# It loses again once its factors hold this share of the dense Schur complement's n2 * n2 entries.
 FULLEST_FACTORS = 0.3
 # An order of elimination costs several factorisations, so it serves until the pairs grow this much.
 REORDER_GROWTH = 1.03
@@ -52,7 +57,9 @@ class Factoriser:
 
     def __call__(self, system: System) -> Solver:
         n1, n2 = len(system.a_a), len(system.b_b)
-        if self._filled_in or n1 * n2 < SPARSE_SIZE or len(system.i) > DENSE_SHARE * n1 * n2:
+        is_large = n1 * n2 >= SPARSE_SIZE
+        has_few_pairs = len(system.i) <= SPARSE_SHARE * n1 * n2
+        if self._filled_in or not (is_large and has_few_pairs):
             return dense_solver(system)
         try:
             return self._sparse_solver(system)
@@ -81,6 +88,8 @@ class Factoriser:
 def dense_solver(system: System) -> Solver:
     """Eliminate a, whose block is diagonal, and factor the Schur complement by Cholesky."""
     n1, n2 = len(system.a_a), len(system.b_b)
+    # With A for the block of a, R for that of the rest (b and the slopes) and `cross` for the one
+    # between them, the complement is R - cross' A^-1 cross. Its second term comes first.
     if len(system.i) > DENSE_SHARE * n1 * n2 or n1 * n2 < DENSE_SIZE:
         cross = np.zeros((n1, n2 + 2))
         cross[system.i, system.j] = system.a_b
@@ -92,10 +101,11 @@ def dense_solver(system: System) -> Solver:
         schur = (cross.T @ (sparse.diags_array(-1 / system.a_a) @ cross)).toarray()
     schur[n2:, :n2] += system.b_slopes.T
     schur[:n2, n2:] += system.b_slopes
-    own = np.concatenate([system.b_b, system.slopes_slopes])
-    pivots = schur.diagonal() + own
-    for ridge in 10.0 ** np.arange(-15, 1):  # rounding can cost the matrix its definiteness
-        np.fill_diagonal(schur, pivots + ridge * own)
+    diagonal_of_rest = np.concatenate([system.b_b, system.slopes_slopes])
+    diagonal = schur.diagonal() + diagonal_of_rest
+    # Rounding can cost the matrix its definiteness. The least ridge that restores it is added.
+    for ridge in 10.0 ** np.arange(-15, 1):
+        np.fill_diagonal(schur, diagonal + ridge * diagonal_of_rest)
         cholesky, failed = linalg.lapack.dpotrf(schur, lower=True, clean=False)
         if not failed:
             break
@@ -110,6 +120,7 @@ def dense_solver(system: System) -> Solver:
 
 
 def _assemble(system: System) -> sparse.csc_array:
+    """The whole matrix, from its diagonal and the entries above that."""
     n1, n2 = len(system.a_a), len(system.b_b)
     size = n1 + n2 + 2
     points = np.arange(n1 + n2)
