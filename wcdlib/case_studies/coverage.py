@@ -17,11 +17,18 @@ from wcdlib.runlength import Score, curve_to, score_law
 from wcdlib.study.laws import Change
 from wcdlib.study.paper import Measure, matched_delays, over_draws
 
+# From a pre-change and a post-change sample to the CUSUMs to try. Each is a score and a threshold,
+# under a pair of names: that of the score, and that of the way in which its threshold was set.
 Ways = Callable[[np.ndarray, np.ndarray], dict[tuple[str, str], tuple[Score, float]]]
+
+_CHAIN_ERROR = 0.002  # as a share of an ARL
 
 
 def true_lengths(llr: Score, threshold: float, laws: Sequence[Any]) -> list[float]:
-    """The mean run length under each distribution: the ARL before the change, the delay after."""
+    """The mean run length under each distribution: the ARL before the change, the delay after.
+
+    A sample may stand for a distribution.
+    """
     return [float(lattice_curve(*score_law(llr, law), threshold).lengths[-1]) for law in laws]
 
 
@@ -37,11 +44,15 @@ def tune(llr: Score, law: Any, arl: float) -> float:
 
 
 def reaches(true_arl: Any, arl: float) -> Any:
-    """Allows for the chain's own error, or a threshold tuned on the truth would miss by chance."""
-    return true_arl >= 0.998 * arl
+    """Whether each true ARL reaches `arl`, to within the chain's own error.
+
+    Without that allowance, a threshold that was tuned on the truth would miss by chance.
+    """
+    return true_arl >= (1 - _CHAIN_ERROR) * arl
 
 
 def exact_delay(change: Change, arl: float) -> float:
+    """The delay at this ARL of the exact CUSUM, which knows both distributions."""
     return float(matched_delays(change.llr, change, [arl])[0])
 
 
@@ -54,7 +65,7 @@ def arl_with_outliers(
 
 
 def quiet_draws(change: Change, n: int, seed: int, draws: int, measure: Measure) -> list[Any]:
-    """`measure` of each training draw that it does not refuse."""
+    """`measure` of each training draw whose balls do not overlap. It is quiet: nothing warns."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # advice for one user
         return list(over_draws(change, n, seed, draws, measure).values())
 
@@ -62,7 +73,10 @@ def quiet_draws(change: Change, n: int, seed: int, draws: int, measure: Measure)
 def compare(
     ways: Ways, change: Change, n: int, seed: int, draws: int, stream: Change | None = None
 ) -> pd.DataFrame:
-    """True ARL and delay for each draw and each (score, threshold) that `ways` makes of it."""
+    """True ARL and delay for each draw and each (score, threshold) that `ways` makes of it.
+
+    The samples come from `change`. So does the stream, unless `stream` gives other distributions.
+    """
     live = stream or change
 
     def measure(x: np.ndarray, y: np.ndarray) -> list[dict[str, Any]]:
@@ -72,14 +86,21 @@ def compare(
             rows.append({"score": score, "threshold": way, "true_arl": true_arl, "delay": delay})
         return rows
 
-    rows = [row for rows in quiet_draws(change, n, seed, draws, measure) for row in rows]
+    rows_by_draw = quiet_draws(change, n, seed, draws, measure)
+    rows = [row for rows_of_draw in rows_by_draw for row in rows_of_draw]
     return pd.DataFrame(rows, columns=["score", "threshold", "true_arl", "delay"])
 
 
 def scorecard(
     detector: RobustCusum, change: Change, n: int, seed: int, draws: int
 ) -> dict[str, float]:
-    """Coverage among the draws not refused, and the spread of delay over the exact CUSUM's."""
+    """How a detector fares over many training draws.
+
+    coverage: the share that reach the ARL, among the draws that `fit` accepts.
+    refused: the share of all draws that it refuses.
+    ratio, q10, q90: the median, 10% and 90% points of the delay over the exact CUSUM's. A refused
+        draw counts as infinitely slow.
+    """
 
     def measure(x: np.ndarray, y: np.ndarray) -> list[float]:
         fitted = clone(detector).fit(x, y)

@@ -10,13 +10,16 @@ from scipy import signal
 Draw = Callable[[int, np.random.Generator], np.ndarray]
 RUN_IN = 400  # the quiet rows before a change
 AFTER = 600  # the rows allowed for finding it
-CHANGES = 20  # the changes behind a mean delay
+CHANGES = 20  # the simulated changes over which a delay is averaged
 BURN_IN = 500  # the rows after which an AR(1) series has forgotten its start
 
 
 @dataclass(frozen=True)
 class Process:
-    """`quiet(n, rng)` draws one recording of normal running, and the change adds `shift` to it."""
+    """`quiet(n, rng)` draws one recording of normal running, and the change adds `shift` to it.
+
+    `shift` is a number, or one for each column. A training sample is made of so many `recordings`.
+    """
 
     quiet: Draw
     shift: Any
@@ -24,13 +27,13 @@ class Process:
 
     def training(self, n: int, rng: np.random.Generator) -> tuple[Any, Any]:
         """A pre-change and a post-change sample of n rows, split among the recordings."""
-
         each = n // self.recordings
         pre = [self.rows(each, rng) for _ in range(self.recordings)]
         post = [self.rows(each, rng) + np.array(self.shift) for _ in range(self.recordings)]
         return pre, post
 
     def rows(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """One recording with no change, of shape (n, columns)."""
         return self.quiet(n, rng).reshape(n, -1)
 
     def trial(self, detector: Any, rng: np.random.Generator, rows: int) -> tuple[float, float]:
@@ -53,7 +56,7 @@ class Process:
 
 
 def remembering(phi: float, noise: Draw = lambda n, rng: rng.normal(size=n)) -> Draw:
-    """An AR(1) series with its noise's variance, started long enough ago to be stationary."""
+    """A stationary AR(1) series with the autocorrelation `phi`, and the variance of `noise`."""
 
     def draw(n: int, rng: np.random.Generator) -> np.ndarray:
         series = signal.lfilter([np.sqrt(1 - phi**2)], [1, -phi], noise(n + BURN_IN, rng))
@@ -84,7 +87,10 @@ def _student(n: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _working_day(n: int, rng: np.random.Generator) -> np.ndarray:
-    at_work = (np.arange(n) + rng.integers(120)) % 120 < 45
+    rows_per_day = 120
+    rows_at_work = 45
+    time_of_day = (np.arange(n) + rng.integers(rows_per_day)) % rows_per_day
+    at_work = time_of_day < rows_at_work
     return np.where(at_work, 3.0, 0.0) + remembering(0.4)(n, rng) / 2
 
 

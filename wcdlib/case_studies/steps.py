@@ -19,9 +19,12 @@ from wcdlib.support.old_names import keep_old_names
 
 
 def held_out_view(pre: np.ndarray, post: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each sample's values, as seen by views that were learned on its other stretches."""
-    *_, x, y = reduce_columns(Sample.of(pre), Sample.of(post), "auto", None)
-    return x.rows[:, 0], y.rows[:, 0]
+    """Each sample of shape (n, d), reduced to one column by the Gaussian view.
+
+    As in cross-validation, each stretch of rows is reduced by a view learned from the others.
+    """
+    reduced = reduce_columns(Sample.of(pre), Sample.of(post), choice="auto", names=None)
+    return reduced.pre.rows[:, 0], reduced.post.rows[:, 0]
 
 
 def make_filter(
@@ -50,23 +53,25 @@ def variance_inflation(values: np.ndarray, longest: int | None = None) -> float:
     """
     # The half keeps the share from rounding down to one neighbour fewer.
     share = (longest + 0.5) / len(values) if longest else 1 / dependence.STRETCHES
-    return float(dependence.variance_inflation(Sample.of(values), True, share)[0])
+    return float(dependence.variance_inflation(Sample.of(values), in_time=True, share=share)[0])
 
 
 def level_drift(recordings: Sequence[np.ndarray]) -> float:
     """The standard deviation of the level between these recordings of one column."""
-    return float(dependence.level_drift(Sample.of(*recordings), True)[0])
+    return float(dependence.level_drift(Sample.of(*recordings), in_time=True)[0])
 
 
 def replayed_threshold(scores: np.ndarray, threshold: float, arl: float) -> float:
     """The threshold, raised if these pre-change scores alarm too often with it."""
     task = Task(Options(**RobustCusum().get_params()), arl, in_time=True)
-    return settle(Sample.of(scores), threshold, Check(), task)[0]
+    raised, _ = settle(Sample.of(scores), threshold, Check(), task)
+    return raised
 
 
 def residuals(pre: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Each column less what the others predict of it, with the relations learned from `pre`."""
-    return fit_relations(pre, np.arange(pre.shape[1]))(rows)[:, :-1]
+    relations = fit_relations(pre, columns=np.arange(pre.shape[1]))
+    return relations(rows)[:, :-1]  # The last column is the Mahalanobis distance.
 
 
 keep_old_names(__name__)

@@ -79,7 +79,10 @@ def spliced_streams(
 
 
 def outcome(alarms: np.ndarray, change: int) -> dict[str, float]:
-    """False alarms, seconds watched before the change, and the delay (infinite for a miss)."""
+    """False alarms, seconds before the change, and the delay in seconds (infinite for a miss).
+
+    `alarms` and `change` are positions of rows.
+    """
     late = alarms[alarms >= change]
     delay = (late[0] - change + 1) / RATE if len(late) else np.inf
     return {"false_alarms": len(alarms) - len(late), "seconds": change / RATE, "delay": delay}
@@ -104,16 +107,22 @@ def summarise(outcomes: pd.DataFrame, by: list[Any]) -> pd.DataFrame:
 def monitors(
     pre: pd.DataFrame, post: pd.DataFrame, arl: float, radius: Any, block: int
 ) -> dict[str, Callable[[pd.DataFrame], np.ndarray]]:
-    """The robust CUSUM and a fitted Gaussian one, as functions from a stream to its alarms."""
+    """The robust CUSUM and a fitted Gaussian one, as functions from a stream to its alarms.
+
+    Both read the means of blocks of `block` rows. `arl` is in rows.
+    """
 
     def means(rows: pd.DataFrame) -> np.ndarray:
         whole = rows.to_numpy()[: len(rows) // block * block]
         return whole.reshape(-1, block, rows.shape[1]).mean(axis=1)
 
     llr = fitted_gaussian(means(pre), means(post))
-    threshold = float(np.log(arl / block))
-    if true_lengths(llr, threshold, [means(pre)])[0] < arl / block:
-        threshold = tune(llr, means(pre), arl / block)
+    # The Gaussian gets the textbook threshold, or a higher one if its own training rows need that.
+    arl_in_blocks = arl / block
+    threshold = float(np.log(arl_in_blocks))
+    (training_arl,) = true_lengths(llr, threshold, [means(pre)])
+    if training_arl < arl_in_blocks:
+        threshold = tune(llr, means(pre), arl_in_blocks)
     try:
         detector = RobustCusum(arl, radius, block=block).fit(pre, post)
     except OverlapError:
