@@ -23,8 +23,8 @@ _HUGE = 1e20  # Instruments and netCDF mark a missing value with 1e20, 9.9e37 an
 _FEWEST_REPEATS_OF_CODE = 3  # For a round number that is no known code.
 _FEWEST_OTHER_READINGS = 5  # Fewer do not show where the real readings lie.
 _NEAREST_LEVELS = 5  # The gap to a code is compared with the span of so many distinct readings.
-_GAP_IN_SPANS = 2
-_GAP_IN_STEPS = 3
+_GAP_IN_SPANS = 2  # It must be over so many times that span,
+_GAP_IN_STEPS = 3  # and over so many usual steps from one reading to the next.
 _GAP_IN_STEPS_FOR_ZERO = 10  # Zero is the natural floor of much data, so it must stand further off.
 _SHARE_NOT_ZERO = 0.9  # With fewer readings other than zero, it is a machine that is often off.
 
@@ -39,7 +39,7 @@ _EXPECTED_RUNS = 1e-6  # A run is doubted if chance would give fewer such runs i
 
 # Copied rows.
 _FEWEST_COPIES = 3
-_FEWEST_COPIED_VALUES = 3
+_FEWEST_COPIED_VALUES = 3  # The copies must hold so many different readings.
 _TIMES_CHANCE = 3  # Copies are doubted if there are so many times more than rounding would give.
 _TIE_SAMPLE_ROWS = 1000
 
@@ -139,7 +139,8 @@ def stuck_run(readings: np.ndarray, earlier: np.ndarray) -> range | None:
     if is_extreme and np.count_nonzero(readings == value) > len(run):
         return None  # It comes back to rest there, as rainfall does at 0.
 
-    before = np.concatenate([earlier, readings[: run.start][-_NEIGHBOURS:]])[-_NEIGHBOURS:]
+    before = readings[: run.start][-_NEIGHBOURS:]
+    before = np.concatenate([earlier, before])[-_NEIGHBOURS:]  # `earlier` makes up any shortfall.
     after = readings[run.stop :][:_NEIGHBOURS]
     neighbours = np.concatenate([before, after])
     are_small_counts = abs(value) < _SMALL_COUNT and (neighbours % 1 == 0).all()
@@ -166,7 +167,11 @@ def _longest_run(is_tie: np.ndarray) -> range:
 
 
 def _chance_of_tie(values: np.ndarray) -> float:
-    """Rounding gives a step of zero no more often than it gives the smallest step up or down."""
+    """A generous estimate of how often rounding makes a reading equal the one before.
+
+    Rounding gives a step of zero no more often than it gives the smallest step up or down. The
+    ties themselves are not counted, since they are what is in doubt.
+    """
     steps = np.abs(np.diff(present(values)))
     steps = steps[steps > 0]
     if len(steps) == 0:

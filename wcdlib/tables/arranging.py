@@ -26,6 +26,7 @@ def arrange(
 ) -> list[Message]:
     """Spread long format over columns, drop copies and sort. Returns what it doubts.
 
+    `series_column` names the key of long format. It is None to look for keys, or False for none.
     `wanted` holds the names of any columns that the user or a fitted detector asks for.
     """
     keys: list[str] = []
@@ -53,7 +54,7 @@ def arrange(
 def _update_roles(table: Table) -> None:
     """Judge the columns again, since row numbers may show only once the rows are arranged."""
     roles = find_roles(table)
-    # Other row numbers showed only in the file's own order.
+    # Row numbers that were found before stay so, though sorting may have shuffled them.
     for name in table.having(Role.ROW_NUMBER):
         if name in table.frame:
             roles[name] = Role.ROW_NUMBER
@@ -67,7 +68,7 @@ def _can_order_rows(times: pd.Index) -> bool:
     if not is_numeric(times.dtype):
         return is_temporal(times.dtype)
     if times.is_monotonic_decreasing and names.is_named(str(times.name), names.TIME):
-        return True
+        return True  # The rows stand newest first.
     steps = np.diff(np.unique(times.dropna()))
     if len(steps) == 0:
         return False
@@ -93,10 +94,11 @@ def _drop_copies(table: Table, times: pd.Index) -> bool:
 def _find_copies(times: pd.Index, contents: pd.DataFrame) -> np.ndarray:
     """Mark the rows that the times show to be copies of an earlier one."""
     no_copies = np.zeros(len(times), dtype=bool)
-    # The second test passes the hour that repeats when clocks go back.
+    # The second test allows for the hour that repeats when clocks go back.
     if times.is_unique or (time_steps(times) > 0).all():
         return no_copies
-    is_copy = contents.assign(**{"": times}).duplicated().to_numpy() & times.notna()
+    with_times = contents.assign(**{"": times})  # No column of a table is named "".
+    is_copy = with_times.duplicated().to_numpy() & times.notna()
     repeats_left = times[~is_copy].dropna().duplicated().mean()
     if repeats_left == 0:
         return is_copy

@@ -128,6 +128,9 @@ def _with_month_numbers(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_century(years: pd.Series) -> pd.Series:
-    """Short years run from 1950 to 2049. C counts years from 1900, so 124 is 2024, as 24 is."""
+    """Short years run from 1950 to 2049.
+
+    Programs in the C language count years from 1900, so 124 is 2024, as 24 is.
+    """
     years = years.mask(years < 50, years + 2000)
     return years.mask(years < 150, years + 1900)

@@ -173,7 +173,7 @@ def _gather(
         ):
             table.skipped_rows.append(number)
             continue
-        follows_gap = batch and number > row_numbers[-1] + 1
+        follows_gap = len(row_numbers) > 0 and number > row_numbers[-1] + 1
         if follows_gap and _heads_a_table(cells, previous=batch[-width:]):
             raise ValueError(
                 f"{table.path}, row {number}: a second table begins, with other columns "
@@ -181,7 +181,7 @@ def _gather(
             )
         if not fits:
             cells = _fitted_to_width(table, number, cells, layout)
-        if len(batch) > _CELLS_PER_BATCH:
+        if len(batch) > _CELLS_PER_BATCH:  # Before adding, so that the batch keeps the latest row.
             flush_batch()
         batch += cells
         row_numbers.append(number)

@@ -141,8 +141,10 @@ def _find_header(path: Path, rows: Rows, first_data: int, shape: Shape) -> int |
     # The row just above the data may be a header that has too few or too many names.
     number = max(above_data)
     cells = above_data[number]
-    if len(cells) in (1, shape.width) or is_comment(cells[0]) or not shape.is_title(cells):
-        return None
+    if len(cells) in (1, shape.width):
+        return None  # A lone cell is a title, and a row that fits was judged above.
+    if is_comment(cells[0]) or not shape.is_title(cells):
+        return None  # It is a comment, or a row of data that is bad.
     below = [others for n, others in rows.items() if n > number]
     if len(cells) == shape.width - 1 and _has_row_names(below):
         return number

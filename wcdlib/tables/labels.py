@@ -18,7 +18,10 @@ _MOST_LABELS = 1000  # Each is a scenario to fit, so more suggest that the wrong
 
 
 def mark_unnamed_labels(training: list[Table]) -> None:
-    """Without names, a label shows as a whole number that is fixed in each file but differs."""
+    """Without names, a label shows as a whole number that is fixed in each file.
+
+    The first file, which is a pre-change one, must have a number that no other file has.
+    """
     if any(table.header for table in training):
         return
     # The first measurement is spared, so that one is always left.

@@ -84,6 +84,7 @@ def _keys_of_shared_times(table: Table, candidates: list[str]) -> list[str]:
             identity = with_key
             repeats = repeats_with_key
 
+    # Keys that are named like `sensor` need no more proof. Nor does an empty list.
     if all(names.is_named(name, names.SERIES) and table.roles[name] in _KEY_ROLES for name in keys):
         return keys
     # Other columns must prove themselves, with about one row for each series at each time.
@@ -165,10 +166,10 @@ def _takes_turns(series: np.ndarray) -> bool:
     if not has_few_names or np.mean(series < 0) >= _MOST_UNNAMED_ROWS:
         return False
     turns = np.count_nonzero(np.diff(series))
-    if turns > rows / 4:
+    if turns > rows / 4:  # Two series that report at random take a turn in half of the rows.
         return True
     # A series that reports seldom takes few turns, but most of its rows take one.
-    rows_of_commonest = np.bincount(series + 1).max()
+    rows_of_commonest = np.bincount(series + 1).max()  # bincount takes no -1.
     other_rows = rows - rows_of_commonest
     return bool(turns > _FEWEST_TURNS and turns > other_rows / 2)
 

@@ -129,7 +129,7 @@ def read_recordings(
     # Read each file, and bring it to one row for each time.
     training_paths = [*_paths(labelled), *pre_paths, *post_paths]
     tables = [Table(locate(path), **read_options) for path in [*training_paths, stream]]
-    *training_tables, live = tables
+    *training_tables, live = tables  # `live` is the stream's table.
     for table in tables:
         load(table)
     rows_as_read = live.row_numbers

@@ -19,11 +19,12 @@ _FEWEST_GROUPS = 10  # A setting may be raised a few times at even intervals.
 
 _EVEN_STEP_TOLERANCE = 1e-3  # Relative. Times are rounded when they are written.
 _SHARE_OF_UNIT_STEPS = 0.8  # More than this share of the steps between row numbers are 1.
-_MOST_SKIPS_IN_A_ROW = 9
+_MOST_SKIPS_IN_A_ROW = 9  # No more than so many steps in succession are other than 1.
 
 
 def find_roles(table: Table) -> dict[str, Role]:
     """Judge each column by its name and its values."""
+    # `t` is matched exactly, since `T` is often a temperature.
     has_clock = any(
         is_temporal(dtype) or names.is_named(name, names.TIME) or name == "t"
         for name, dtype in table.frame.dtypes.items()
@@ -149,10 +150,10 @@ def _is_row_number(table: Table, name: str, values: np.ndarray) -> bool:
     fewest_rows = _FEWEST_UNNAMED_ROW_NUMBERS if is_unnamed else _FEWEST_ROW_NUMBERS
     if len(values) >= fewest_rows and _counts_up_by_one(values):
         return True
-    return _numbers_equal_groups(values)
+    return _counts_groups_of_one_size(values)
 
 
-def _numbers_equal_groups(values: np.ndarray) -> bool:
+def _counts_groups_of_one_size(values: np.ndarray) -> bool:
     """Whether values run like 1, 1, 1, 2, 2, 2, as the subgroups of a control chart do.
 
     A counter of events rises at uneven intervals. One that is steady has no change to show, and
@@ -174,7 +175,7 @@ def _counts_up_by_one(values: np.ndarray) -> bool:
     """Numbering may skip lost records, and start again where recordings were joined."""
     steps = np.diff(values)
     is_unit_step = steps == 1
-    is_restart = values[1:] <= values[0]
+    is_restart = values[1:] <= values[0]  # It is back at its first number, or below.
     if is_unit_step.mean() <= _SHARE_OF_UNIT_STEPS or not ((steps > 0) | is_restart).all():
         return False
     # A counter whose pace has changed goes on for long without a step of 1.

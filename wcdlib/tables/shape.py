@@ -81,7 +81,8 @@ class Shape:
 
         named = [position for position in self.value_columns if titles[position]]
         kinds = {kind_of(titles[position]) for position in named}
-        if kinds - {"missing"} != {"text"}:
+        kinds.discard("missing")  # A column may be named `NA`, for sodium.
+        if kinds != {"text"}:
             return False
         if is_comment(row[0]) and not lines_up and self._is_prose(titles):
             return False

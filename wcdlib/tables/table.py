@@ -41,7 +41,8 @@ class Flaw:
 class Table:
     """It begins as a path and the options of `read_table`. Each step of reading fills in more.
 
-    An option that is None is replaced by what was detected.
+    An option that is None is replaced by what was detected. So `header` is None only until it is
+    known, and is then the number of a row, counted from 1, or False for a file without names.
     """
 
     path: Path

@@ -15,7 +15,8 @@ from wcdlib.tables.dates import dates_from_words
 from wcdlib.tables.numeric_dates import dates_from_unix_time
 from wcdlib.tables.table import Role, Table
 
-_NEARLY_AS_MANY = 0.9  # A column with over this share of the most distinct times is as good.
+# A column will do if it has over this share of as many distinct times as the best one has.
+_NEARLY_AS_MANY = 0.9
 
 
 def set_times(table: Table, time_column: str | None, required: bool) -> None:
@@ -38,7 +39,7 @@ def set_times(table: Table, time_column: str | None, required: bool) -> None:
     flaw = table.flaws.get(source.columns[0])
     if flaw is None:
         times = dates_from_unix_time(source.times)
-    elif flaw.role is Role.TEXT:
+    elif flaw.role is Role.TEXT:  # It may be dates in a spelling that `parse_times` does not know.
         times = dates_from_words(source.times)
     elif required:
         raise ValueError(flaw.message)

@@ -17,13 +17,14 @@ class Training:
 
     pre: list[pd.DataFrame]
     scenarios: dict[str, pd.DataFrame]
-    # Each of them in that order, after what a sentence calls it.
+    # (what a sentence calls it, the frame) for each of `pre`, and then for each scenario.
     described: list[tuple[str, pd.DataFrame]]
 
     def untrained_columns(self) -> dict[str, str]:
         """The columns with too few pre-change values, such as a new host's, each with the reason.
 
-        Where all columns are that short, they are left for the detector to judge.
+        A column that has half as many values as the fullest is kept, however few those are. The
+        training data are then short as a whole, which is for the detector to judge.
         """
         if not self.pre:
             return {}
