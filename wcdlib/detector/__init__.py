@@ -13,6 +13,14 @@ Start at `estimator`. The folders follow the way from a sample to an alarm:
 Each imports only those above it. `constants` holds their numbers, and `storage` saves a detector
 under the keys in `saved_names`.
 
+docs/glossary.md has all the terms. These are in nearly every file:
+
+    score          the evidence for a change in one row, which a CUSUM adds up
+    scenario       the CUSUM for a change that the user has a sample of
+    chart, bank    a CUSUM that needs no such sample, and all of those together
+    filter         what takes out of each column the part that its own past predicts
+    recording      one unbroken run of rows
+
 Arguments of the same name have the same shape everywhere, for n rows of `width` columns:
 
     rows, levels   (n, width), with NaN for a missing value. A counter's level is its rate

@@ -104,7 +104,8 @@ class RobustCusum(BaseEstimator):
             shift that matters, or a dictionary of "direction", "size" and "columns", or a list of
             those. With neither `post` nor `change`, the detector watches for anything.
 
-        Sets `radius_` and `threshold_`, which are dictionaries unless `post` is one lone sample.
+        Sets `radius_` and `threshold_`. They are dictionaries, unless `post` is one lone sample
+        and there is no `change`.
         """
         if post is not None:
             _refuse_pipeline(self)
@@ -113,9 +114,9 @@ class RobustCusum(BaseEstimator):
         model = first_model(training, doubts).trimmed()
         for text in model.warnings + model.cautions:
             warnings.warn(text, stacklevel=2)
-        return self._adopt(options, Live(model))
+        return self._set_fitted(options, Live(model))
 
-    def _adopt(self, options: dict[str, Any], live: Live) -> Self:
+    def _set_fitted(self, options: dict[str, Any], live: Live) -> Self:
         """Become the fitted detector that `live` holds."""
         model = live.model
         # `set_params` may change the options later, but not those that the model was fitted with.
@@ -141,7 +142,7 @@ class RobustCusum(BaseEstimator):
         live = self._fitted()
         return live.run.model if live.run else live.model
 
-    def _each(self, field: str) -> Any:
+    def _of_each_cusum(self, field: str) -> Any:
         """This field of each CUSUM by name, or of the only one."""
         model = self._model
         if model.single:
@@ -152,12 +153,12 @@ class RobustCusum(BaseEstimator):
     @property
     def radius_(self) -> Any:
         """(r1, r2). An automatic radius is on a learned scale, so it is no value for `radius`."""
-        return self._each("radius")
+        return self._of_each_cusum("radius")
 
     @property
     def threshold_(self) -> Any:
         """The value of the statistic at which each CUSUM alarms."""
-        return self._each("threshold")
+        return self._of_each_cusum("threshold")
 
     @property
     def scenario_(self) -> str | int | None:
@@ -180,7 +181,7 @@ class RobustCusum(BaseEstimator):
             run.state.tracks[:, [GAIN, SHIFT]] = live_run.state.tracks[:, [GAIN, SHIFT]]
 
         levels = model.timing.levels(rows, clock, run.readings)
-        shown = len(model.scenarios) + len(model.charts)
+        shown = len(model.scenarios) + len(model.charts)  # not the scenarios' own limit charts
         scores = np.empty((len(rows), shown))
         for start, chunk, _ in run.chunks(levels, clock, run.gaps(clock), add_up=False):
             scores[start : start + len(chunk)] = chunk[:, :shown]
@@ -232,6 +233,7 @@ class RobustCusum(BaseEstimator):
         and time, a period, a duration or a number, as in the index of a stream for `detect`.
         After an alarm, `scenario_` names its scenario. A refused observation changes nothing.
         """
+        # `_fitted` is called only to raise its error, since a call would slow every row.
         return (self._live or self._fitted()).read(x, time)
 
     def reset(self) -> Self:
@@ -295,4 +297,4 @@ def load(path: str | os.PathLike[str]) -> RobustCusum:
     """Read a detector that `RobustCusum.save` wrote, ready to go on where it stopped."""
     saved = storage.read(path)
     live = Live(saved.model, run=saved.run, latest=saved.scenario)
-    return RobustCusum(**saved.options)._adopt(saved.options, live)
+    return RobustCusum(**saved.options)._set_fitted(saved.options, live)

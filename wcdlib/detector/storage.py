@@ -27,7 +27,7 @@ from wcdlib.support.messages import Message
 FORMAT = "wcdlib detector"
 VERSION = 5
 
-_PLACES_IN_A_CHANNEL = 12  # In version 2 the state had so many, however many were in use.
+_PLACES_IN_A_CHANNEL = 12  # Version 2 had room for so many CUSUMs in each, in use or not.
 _KIND_BY_NAME = {kind.name: kind for kind in KINDS}
 _KIND_BY_CLASS = {kind.cls: kind for kind in KINDS}
 
@@ -52,7 +52,7 @@ def _storable_options(options: dict[str, Any], model: Model) -> dict[str, Any]:
             "output. Nothing was written"
         )
     threshold = options["threshold"]
-    if is_law(threshold):
+    if is_law(threshold):  # a scipy distribution is saved as the threshold that it gave
         threshold = float(model.thresholds.max())
     elif model.tuning == "tuned":
         recordings = [
@@ -107,7 +107,8 @@ def _from_any_version(body: Any, version: int) -> Saved:
 def _early_model(encoded: dict[str, Any]) -> Model:
     """The model of version 1 or 2, which had no limit charts, times or learning."""
     (width,) = encoded["filter"]["centre"]["shape"]
-    # What a filter lacks does nothing. Version 2 has its own `mends_gaps`, so this is for 1.
+    # Keys that the saved filter lacks come from one that does nothing. Only version 1 lacks
+    # `mends_gaps`.
     idle_filter = replace(Filter.plain(1, np.zeros(width)), mends_gaps=False)
     encoded["filter"] = _encode(idle_filter) | encoded["filter"]
 
@@ -118,7 +119,7 @@ def _early_model(encoded: dict[str, Any]) -> Model:
     no_running_means = np.zeros((width, 2))
     encoded["bank"] = bank | {"spans": _encode(no_running_means)}
 
-    for dropped in ("usual", "constants"):
+    for dropped in ("usual", "constants"):  # keys of version 2 that nothing reads any more
         encoded.pop(dropped, None)
     return _decode(encoded)
 

@@ -13,6 +13,7 @@ from wcdlib.support.messages import Message
 from wcdlib.support.text import counted, in_words, printable
 
 Sections = list[tuple[str, str]]  # each a title and its text
+# The kinds of finding that raise no alarm, and what the summary of a detection calls them.
 ASIDES = {"spike": "spike", "stopped": "long silence"}
 _TUNING = {
     "proven": "set by a proof",
@@ -68,8 +69,9 @@ def _sentence(text: str) -> str:
 
 
 def rounded(count: float) -> str:
-    """Two significant digits, which is all that an estimate deserves."""
-    return f"{float(f'{count:.2g}'):,.0f}"
+    """A whole number with two significant digits, which is all that an estimate deserves."""
+    two_digits = float(f"{count:.2g}")
+    return f"{two_digits:,.0f}"
 
 
 def _promise(model: Model) -> str:
@@ -252,7 +254,7 @@ def _delay(model: Model) -> str:
             "that sample, so it errs on the hopeful side."
         )
     if model.charts:
-        # A limit chart reads every row, and the others read block means.
+        # A limit chart's delay is taken to count rows, and the others' count blocks.
         rows = [each.delay if each.is_limit_chart else each.delay * block for each in model.charts]
         quickest = rounded(min(rows))
         slowest = rounded(np.quantile(rows, 0.9))
@@ -287,7 +289,10 @@ def _settings(model: Model) -> str:
 
 
 def false_alarm_odds(length: int, arl: float, model: Model) -> str:
-    """The run to a false alarm is close to exponential, which gives its chance in `length` rows."""
+    """Sentences on how many false alarms to expect in `length` rows, and the chance of any.
+
+    That chance takes the run to a false alarm to be exponential, which it nearly is.
+    """
     mean_count = length / arl
     expected = rounded(mean_count) if mean_count >= 10 else f"{mean_count:.2g}"
     chance = -np.expm1(-mean_count)

@@ -28,7 +28,7 @@ UNSEEN_VALUES = 0.5  # at each end knot, for what the sample may have missed
 LEAST_PRE_MASS = 1e-9  # these two keep the log ratio finite
 LEAST_POST_MASS = 1e-15
 
-# A tilt describes a change: it maps each old quantile level u to the share of new values below it.
+# A tilt describes a change: it maps the share u of old values below a point to that of new ones.
 Tilt = Callable[[np.ndarray], np.ndarray]
 
 
@@ -58,7 +58,7 @@ def split(by: float) -> Tilt:
 def banded(bands: int, sign: int) -> Tilt:
     """Mass moves between alternate bands of quantiles. With `sign` 1, the lowest band gains.
 
-    The density of the quantile levels becomes 1 + BAND_DEPTH sign cos(bands pi u).
+    The density of u, which was uniform, becomes 1 + BAND_DEPTH sign cos(bands pi u).
     """
     frequency = bands * np.pi
     return lambda u: u + BAND_DEPTH * sign * np.sin(frequency * u) / frequency
@@ -83,7 +83,7 @@ TILTS: dict[str, dict[str, Tilt]] = {
         "peaked": banded(bands=4, sign=1),
     },
 }
-# A row's distance can only grow. A column's residual can also lean the other way, or loosen.
+# Only a rise of a row's Mahalanobis distance is a change. A residual can also fall, or spread.
 DISTANCE_TILTS = {"high": shifted(SHIFTS[""]), "very high": shifted(LARGE)}
 RESIDUAL_TILTS = DISTANCE_TILTS | {
     "low": shifted(-SHIFTS[""]),
@@ -108,7 +108,7 @@ class Column:
         inner = _inner_knots(winsorised(values))
         # One more knot at each end stands for values beyond any seen. For counts, it is at least
         # the next possible value.
-        resolution = np.diff(inner).min(initial=np.ptp(values))
+        resolution = np.diff(inner).min() if len(inner) > 1 else np.ptp(values)
         gap = max(np.ptp(inner) / END_KNOT_PARTS, resolution, LEAST_KNOT_GAP * np.abs(inner).max())
         knots = np.r_[inner[0] - gap, inner, inner[-1] + gap]
         return cls(values=values, knots=knots, mass=share_among(knots, values))
@@ -127,8 +127,9 @@ class Column:
             return float((after - before) @ self.knots - size)
 
         largest = np.copysign(LARGE, size)
-        is_within_reach = overshoot(largest) * size > 0
-        return optimize.brentq(overshoot, 0, largest) if is_within_reach else None
+        # A shift of 0 falls short of `size`, so there is a root if the largest goes past it.
+        largest_goes_past = overshoot(largest) * size > 0
+        return optimize.brentq(overshoot, 0, largest) if largest_goes_past else None
 
     def _reweighted(self, tilt: Tilt) -> tuple[np.ndarray, np.ndarray]:
         """The masses on the knots before and after the change."""
@@ -136,8 +137,8 @@ class Column:
         before[[0, -1]] += UNSEEN_VALUES / len(self.values)
         before = before.clip(LEAST_PRE_MASS)
         before /= before.sum()
-        old_levels = np.cumsum(before)[:-1]
-        after = np.diff(np.r_[0, tilt(old_levels), 1])
+        share_below = np.cumsum(before)[:-1]
+        after = np.diff(np.r_[0, tilt(share_below), 1])
         return before, after.clip(LEAST_POST_MASS)
 
 
@@ -149,8 +150,8 @@ def _inner_knots(values: np.ndarray) -> np.ndarray:
     n = len(values)
     score_of_largest = -special.ndtri(0.5 / n)
     farthest = min(score_of_largest, FARTHEST_KNOT)
-    levels = special.ndtr(np.linspace(-farthest, farthest, INNER_KNOTS))
+    shares = special.ndtr(np.linspace(-farthest, farthest, INNER_KNOTS))
     # Counting from the nearer end treats a column and its negative alike.
-    from_end = (np.minimum(levels, 1 - levels) * n + RANK_SLACK).astype(int)
-    ranks = np.where(levels < 0.5, from_end, n - 1 - from_end)
+    from_end = (np.minimum(shares, 1 - shares) * n + RANK_SLACK).astype(int)
+    ranks = np.where(shares < 0.5, from_end, n - 1 - from_end)
     return np.unique(np.sort(values)[ranks])

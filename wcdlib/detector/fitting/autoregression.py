@@ -13,14 +13,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from wcdlib.detector import constants
 from wcdlib.detector.inputs.sample import running_median
 
-ROWS_PER_CHOSEN_LAG = 20  # the search for an order tries no more lags than the rows allow at this
+ROWS_PER_CHOSEN_LAG = 20  # the search for an order needs so many rows for each lag that it tries
 ROWS_PER_GIVEN_LAG = 5  # the same for an order that the caller insists on
 MOST_FITTED_ROWS = 2 * constants.MOST_ROWS  # a longer column is thinned, to save time
 LARGEST_ROOT = 1.1  # of the characteristic polynomial; a walk has 1, and more is explosive
 MOST_PERSISTENCE = 0.99  # caution stops here, so that it never makes a random walk of a column
 LEAST_UNEXPLAINED = 1e-12  # of the variance; less is rounding, which must not decide the order
 
-SPIKE_WINDOW = 11  # its median passes over a code written five times running, and keeps a step
+SPIKE_WINDOW = 11  # its median passes over five bad values in a row, and keeps a step
 USUAL_QUANTILE = 0.9  # of absolute Gaussian noise, this is 1.6 deviations
 SPIKE_SIZE = 4  # times that quantile, so 6.5 deviations
 
@@ -105,12 +105,13 @@ def without_spikes(values: np.ndarray) -> np.ndarray:
 
 
 def clipping_limit(pieces: list[np.ndarray], weights: np.ndarray) -> float:
-    """A residual larger than any in training but spikes, and than its noise would soon bring.
+    """The size past which a residual is an outlier: beyond all in training, and far in their tail.
 
-    The filter remembers no more of a residual than this, so an outlier has little echo.
+    The filter carries no more of a residual into its next prediction, so a spike has little echo.
     """
     residuals = np.abs(_lag_windows(pieces, len(weights)) @ np.r_[1, -weights])
-    # Two estimates of the deviation, which agree for Gaussian noise. Heavier tails reach farther.
+    # Two estimates of the deviation, which agree for Gaussian noise. Where the tail's is larger,
+    # the tail is heavy and will go on past what training showed, so the limit moves out further.
     from_bulk, from_tail = np.quantile(residuals, TAIL_QUANTILES) / GAUSSIAN_TAIL
     heaviness = np.clip(from_tail / max(from_bulk, constants.TINY), 1, MOST_HEAVINESS)
     past_the_noise = constants.CLIPPING_DEVIATIONS * from_tail * heaviness**2
@@ -144,8 +145,8 @@ def _lag_windows(pieces: list[np.ndarray], order: int) -> np.ndarray:
 def _regress(windows: np.ndarray, order: int) -> _Regression:
     """Regress the first column of `_lag_windows` on the next `order` columns."""
     n = len(windows)
-    used = windows[:, : order + 1]
-    products = used.T @ used
+    value_and_lags = windows[:, : order + 1]
+    products = value_and_lags.T @ value_and_lags
     total_squares = products[0, 0]
     with_lags = products[0, 1:]
     inverse = np.linalg.pinv(products[1:, 1:], hermitian=True)
@@ -170,7 +171,8 @@ def _cautious_fit(pieces: list[np.ndarray], orders: range) -> _CautiousFit:
         return _CautiousFit(best.weights, may_be_random_walk=False)
 
     # Least squares understates a persistence p by about (1 + 3 p) / n, of which
-    # (1 + p) / n is for taking out the mean. Here each recording loses a mean of its own.
+    # (1 + p) / n is for taking out the mean. Here each recording loses a mean of its own, so
+    # k recordings give k (1 + p) + 2 p, which is k + (k + 2) p.
     estimate = best.weights.sum()
     means = len(pieces)
     bias = (means + (means + 2) * estimate) / len(windows)

@@ -83,7 +83,8 @@ def fit_bank(
     among_filtered = plan_relations(stages[FILTERED], columns, first_free)
     channels = fit_channels(own.plans + among_levels.plans + among_filtered.plans, task)
 
-    # 4. The limit charts, which share equally the false alarms that are set aside for them.
+    # 4. The limit charts, which share equally the false alarms that are set aside for them. Their
+    # target counts rows and not blocks, since those on unfiltered values score every row.
     limits = own.limits
     if limits_for_scenarios:
         for number, (_, post) in enumerate(training.posts):
@@ -148,7 +149,8 @@ def _plan_columns(
 def _least_moves(changes: list[ChangeSpec], rounding: float) -> Sides:
     """How far from the usual level a control limit must stand, on each side that was asked for.
 
-    That is half way to the smallest shift that matters, and always beyond `rounding` error.
+    That is half way to the smallest shift that matters, and always beyond `rounding` error. The
+    keys are 1 for the upper side and -1 for the lower.
     """
     sides = {}
     for kind, side in SIDES.items():

@@ -51,6 +51,8 @@ def certified_model(training: TrainingData) -> Model:
         law=None,
     )
 
+    # The proof credits normal rows with a higher mean score than these have. Lower the score, so
+    # that this mean stays below zero, and then certify a threshold for it.
     held_out = pre.rows[learning_rows:]
     offset = centring_offset(
         _scores(scenario, held_out),
@@ -74,7 +76,7 @@ def certified_model(training: TrainingData) -> Model:
         threshold=threshold,
         bound=float(options.arl),
         delay=float(delays.lengths[-1]),
-        drift=0.0,
+        drift=0.0,  # what the fit proved of it was for the score before it was lowered
         check=Check(rows=len(held_out)),
     )
     return Model(
@@ -92,12 +94,12 @@ def certified_model(training: TrainingData) -> Model:
 
 
 def _scores(scenario: Scenario, rows: np.ndarray) -> np.ndarray:
-    used = rows[:, scenario.columns]
-    return scenario.score(scenario.view(used) if scenario.view else used)
+    inputs = rows[:, scenario.columns]
+    return scenario.score(scenario.view(inputs) if scenario.view else inputs)
 
 
 def _largest(score: FittedScore) -> float:
-    """A value that the score exceeds for no reading at all."""
+    """An upper bound on the score, over every possible reading."""
     if isinstance(score, LineScore):
         largest = np.log(score.ratios.max())
     elif isinstance(score, ConeScore):
@@ -138,7 +140,10 @@ def _refuse_other_changes(training: TrainingData) -> None:
 
 
 def _check_independence(pre: Sample, declared: bool) -> list[str]:
-    """Refuse rows that are surely autocorrelated, and warn of those that seem to be."""
+    """Refuse rows that are surely autocorrelated, and warn of those that seem to be.
+
+    If the user has `declared` them independent, there is at most a warning.
+    """
     fault = (
         "the pre-change sample is autocorrelated, and a certified threshold holds only for "
         "independent rows; leave "

@@ -73,6 +73,7 @@ def plan_column(
         gain = 1  # all that a differenced column shows of a shift is the jump, which passes whole
 
     def plan_for(pairs: dict[ChartName, ScaledLaws]) -> Plan:
+        # The filtered columns come first in the feature buffer, so each is its own source.
         return Plan(source=column, column=column, values=values, pairs=pairs)
 
     tilts: dict[ChartName, Tilt] = {}
@@ -112,7 +113,7 @@ def _tilts_for_shift(name: ChartName, shift: float, rows: int) -> dict[ChartName
 
 
 def _moved_copy(distribution: Column, size: float) -> ScaledLaws:
-    """Where no reweighting reaches, the values plus `size` stand in for a sample of the change."""
+    """For a shift too large to get by reweighting, the values plus `size` stand in for a sample."""
     x = distribution.values
     y = x + size
     return ScaledLaws.from_samples(learn_scale(x, y), x, y)
@@ -123,13 +124,15 @@ def fit_channels(plans: list[Plan], task: Task) -> list[Channel]:
     planned = sum(len(plan.pairs) for plan in plans)
     supported = [_supported_balls(plan, task, planned) for plan in plans]
 
-    # Where the radii are estimates, the share of a chart that is left out stays as a margin.
+    # The false alarms are cut into equal shares. Where the radii are estimates, a chart that is
+    # left out keeps its share, which is then a margin for the others.
     shares = planned
     if not task.options.automatic_radius:
         shares = sum(len(balls) for balls in supported)
-    # A learner carries excursions from one fit to the next, which needs the closed form.
-    plays_games = shares <= constants.MOST_SMALL_GAMES and not task.options.learn
-    states = constants.SMALL_GAME_STATES if plays_games else 0
+    # The game proves a lower threshold than the closed form, but takes time. Its proof is for a
+    # start from zero, so it does not suit a learner, who carries excursions into the next fit.
+    solves_games = shares <= constants.MOST_SMALL_GAMES and not task.options.learn
+    states = constants.SMALL_GAME_STATES if solves_games else 0
     chart_task = replace(task, arl=task.arl * shares, states=states)
 
     channels = []
@@ -142,7 +145,7 @@ def fit_channels(plans: list[Plan], task: Task) -> list[Channel]:
 
 
 def _supported_balls(plan: Plan, task: Task, charts: int) -> dict[ChartName, _Balls]:
-    """The balls of each chart for which they stay apart, in a bank of so many charts."""
+    """Each chart's balls, in a bank of so many charts. One whose balls would meet is left out."""
     wanted_radii = radii_for_alternatives(list(plan.pairs.values()), plan.values, task, charts)
     supported = {}
     for (name, pair), wanted in zip(plan.pairs.items(), wanted_radii, strict=True):

@@ -1,8 +1,9 @@
 """Finding a cycle by counting rows, which needs no times.
 
 The evidence is the *variogram*: the variance of the difference between two values, at each lag. For
-a cycle it rises to a peak and dips again at every whole period. A swing that only looks regular
-dips too, but less with each repeat.
+a cycle it rises to a peak and dips again at every whole period. What is left at the bottom of a dip
+is its *remainder*. A *swing*, the slow rise and fall of an autocorrelated column, can look regular
+by chance. It dips too, but less with each repeat.
 """
 
 import numpy as np

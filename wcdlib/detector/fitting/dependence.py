@@ -25,7 +25,7 @@ MOST_SHRINKAGE = 0.5  # the correction for taking out the mean at most doubles a
 FEWEST_ROWS_FOR_DRIFT = 100  # in fewer, skewed but independent rows pass for drift too often
 FEW_STRETCHES = 4  # a slow drift shows best between these, and a quicker one between STRETCHES
 FEWEST_ROWS_A_STRETCH = 4  # with fewer, a stretch's mean is far from Gaussian
-WINDOWS_PER_STRETCH = 4  # inflation that still grows at the length of a stretch is drift
+WINDOWS_PER_STRETCH = 4  # dependence over more than a quarter of a stretch counts as drift
 PLAUSIBLE = 0.3  # the p-value below which a drift counts, once drift is known to be likely
 UNSEEN_DRIFT = 1.35  # one recording shows only part of a slow drift, and its stretches blur it
 NEXT_RECORDING_QUANTILE = 0.9  # at which Student's t is compared with the Gaussian
@@ -77,8 +77,11 @@ def variance_inflation(
     """For each column of complete rows, how many of its rows are worth one independent row.
 
     That is the largest variance of a sum of neighbouring rows, over what independence would give,
-    or exactly 1 unless some window shows more beyond chance. Windows reach `share` of the sample,
-    or stop sooner once they are worth more than `horizon` independent rows.
+    or exactly 1 unless some window shows more beyond chance.
+
+    share: the longest window, as a share of the sample.
+    horizon: the windows stop doubling sooner once one is worth more independent rows than this.
+        The caller then has no use for dependence over longer spans.
     """
     n, width = sample.rows.shape
     largest = np.ones(width)
@@ -125,12 +128,14 @@ def level_drift(sample: Sample, in_time: bool) -> np.ndarray:
         return _analysis_of_variance(centred, total_squares, group, inflation)
 
     counts = [count for count in (FEW_STRETCHES, STRETCHES) if FEWEST_ROWS_A_STRETCH * count <= n]
-    cuts = [between(np.arange(n) * count // n) for count in counts]
-    # The columns are scales of one quantity, so what clearly moves one may move them all.
+    by_stretches = [between(np.arange(n) * count // n) for count in counts]
+    # The columns are one feature on several charts' scales. So once any of them clearly drifts, a
+    # plausible drift counts in all.
     significance = LIKELY if in_time else CHANCE / width
     drift = np.zeros(width)
-    if any((cut.p_value < significance).any() for cut in cuts):
-        drift = UNSEEN_DRIFT * np.max([cut.plausible_deviation for cut in cuts], axis=0)
+    if any((each.p_value < significance).any() for each in by_stretches):
+        deviations = [each.plausible_deviation for each in by_stretches]
+        drift = UNSEEN_DRIFT * np.max(deviations, axis=0)
 
     if in_time and 1 < sample.recordings <= n / 2:
         # Few recordings say little of the next one, as Student's t allows for.

@@ -27,8 +27,9 @@ SHORTEST_BLOCK = 8  # for a shorter dependence, a raised threshold serves as wel
 
 
 def learn_filter(pre: Sample, posts: list[Sample], options: Options) -> Filter:
-    """The filter that leaves the least dependence in `pre`, within what the options ask for.
+    """The options' block means, then each column's cycle, then an autoregression on what is left.
 
+    A column gets the last two where `pre` shows a need for them, or where the options say so.
     The post-change samples only limit a cycle's length, since they must pass the filter too.
     """
     centre = np.nanmean(winsorised(pre.rows), axis=0)
@@ -105,7 +106,7 @@ def _with_autoregression(row_filter: Filter, pre: Sample, given_order: int | str
     weights = np.zeros((longest, width))
     residual_limits = np.zeros(width)  # 0 clips nothing, as befits an order that the caller chose
     for column in columns:
-        recordings = values.column(column).pieces()
+        recordings = values.column(column).pieces()  # a missing value's neighbours become adjacent
         pieces = [autoregression.without_spikes(rows[:, 0]) for rows in recordings]
         if given_order:
             own_weights = autoregression.given_weights(pieces, given_order, row_filter.block)
@@ -127,7 +128,10 @@ def _with_autoregression(row_filter: Filter, pre: Sample, given_order: int | str
 
 
 def held_for(pre: Sample) -> int:
-    """For how many rows a logger repeats each whole row, or 1 if too few readings would remain."""
+    """How many consecutive rows hold the same reading, where a logger writes faster than it reads.
+
+    It is 1 where rows do not repeat, or where too few different readings would remain.
+    """
     is_missing = np.isnan(pre.rows)
     stays_missing = is_missing[1:] & is_missing[:-1]
     is_new_reading = ((pre.rows[1:] != pre.rows[:-1]) & ~stays_missing).any(axis=1)
@@ -140,7 +144,8 @@ def held_for(pre: Sample) -> int:
 def block_for(pre: Sample, posts: list[Sample], row_filter: Filter, arl: float) -> int:
     """The rows to average, for signals that are sampled far faster than they move; or 0.
 
-    An autoregression predicts such a signal so well that little but its quirks are left.
+    An autoregression predicts such a signal so well that it takes out most of a change too, and
+    its small residuals are still autocorrelated.
     """
     signals = pre.with_rows(pre.rows[:, row_filter.autoregressive]).complete()
     wanted = BLOCK_OVER_INFLATION * variance_inflation(signals, in_time=True).max()

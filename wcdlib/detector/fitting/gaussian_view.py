@@ -54,6 +54,8 @@ def fit_gaussian_view(pre: np.ndarray, post: np.ndarray) -> GaussianView:
     post_precision = (directions / post_variances) @ directions.T
 
     # 4. Write the log ratio in the columns' own units, about the point between the two means.
+    # For precisions P0 and P1 and a shift s, it is z (P0 + P1) s / 2 + z (P0 - P1) z / 2, but for
+    # a constant.
     log_ratio = GaussianView(
         low=low,
         high=high,
@@ -130,6 +132,7 @@ def _believed_share(estimates: np.ndarray, noise: np.ndarray) -> np.ndarray:
     z_squared = estimates**2 / noise.clip(LEAST_NOISE) + TINY
     largest_by_chance = np.sqrt(2 * np.log(len(estimates)))  # of so many standard normal values
     critical_value = (largest_by_chance + PAST_THE_LARGEST) ** 2 + LONE_ENTRY_MARGIN**2
+    # Alone, an entry gets nothing until z squared passes that value, and then soon nearly all.
     alone = 1 - (critical_value / z_squared.clip(critical_value)) ** 2
 
     group = z_squared[z_squared <= OUTSTANDING * critical_value]

@@ -1,7 +1,7 @@
 """Watching a column's own level, which no filter can hide, for a move beyond all it has done.
 
 A limit chart is a CUSUM that gains a step for each row past a control limit, and loses one for each
-row short of it. Its ratio is level on either side, so it has a ball like any other score: the
+row short of it. Its ratio is constant on either side, so it has a ball like any other score: the
 limit's distance from the training values is what an adversary must pay to lift the ratio.
 
 A lower limit is treated as an upper limit on the negated values, so `side * x` appears throughout.
@@ -24,7 +24,7 @@ from wcdlib.support.checks import as_radii
 
 NAMES = {LEVEL: "level", QUICK: "jump", SLOW: "drift", UNEXPECTED: "calendar", FILTERED: "filter"}
 RUNS = (SHORT_RUN, MEDIUM_RUN, LONG_RUN)
-Sides = dict[int, float]  # the least move that matters: under 1 for a rise, and under -1 for a fall
+Sides = dict[int, float]  # the least move that matters, with the key 1 for a rise and -1 for a fall
 
 SHORTEST_QUICK_SPAN = 4  # rows; a quicker mean would absorb a jump before it raised an alarm
 LONGEST_QUICK_SPAN = 32  # rows; a slower one would let the walk's own moves hide a jump
@@ -64,7 +64,7 @@ class ControlLimit:
 
 
 class Spans(NamedTuple):
-    """How many rows a random walk's two running means reach back."""
+    """The windows, in rows, of a random walk's two running means."""
 
     quick: float
     slow: float
@@ -86,8 +86,8 @@ class _Ramp:
 def running_spans(rows: int) -> Spans:
     """The spans for a sample of so many rows.
 
-    The quick mean is short enough for its range to show in the sample. The slow one reaches as far
-    back as the sample does.
+    The quick mean is short enough for its range to show in the sample. The slow one is as long as
+    the sample.
     """
     quick = np.clip(rows / constants.STRETCHES, SHORTEST_QUICK_SPAN, LONGEST_QUICK_SPAN)
     return Spans(quick=float(quick), slow=float(rows))
@@ -127,7 +127,8 @@ def _random_walk_limits(column: int, levels: Sample, sides: Sides) -> list[Contr
         left = [x - x.ewm(alpha=1 / span, adjust=False).mean().shift() for x in recordings]
         return levels.with_rows(np.nan_to_num(np.concatenate(left)))
 
-    # Jumps both ways in training double the quick range, which would hide even a gross jump.
+    # Jumps both ways in training double the range about the quick mean, which would hide even a
+    # gross jump. So no limit stands farther out than that, unless the user asked for more.
     gross = constants.GROSS * np.ptp(levels.rows)
     from_quick = less_running_mean(spans.quick)
     jump_limits = []
@@ -173,11 +174,14 @@ def _limits(
     share = min(share, constants.MOST_LIMIT_MARGIN)
     least_margin = max(constants.ROUNDING * np.abs(x).max(), SMALLEST_MARGIN)
 
-    # A sharp edge needs less margin, but rounded values must be allowed one more step.
-    resolution = np.diff(np.unique(x)).min(initial=np.ptp(x))
+    # A sharp edge needs less margin. But rounded values must be allowed one more step, so the range
+    # is at least that of which the least margin is one step.
+    distinct = np.unique(x)
+    resolution = np.diff(distinct).min() if len(distinct) > 1 else 0.0
     range_for_one_step = resolution / constants.LEAST_LIMIT_MARGIN
     edge_ranges = {side: max(_edge_range(side * x), range_for_one_step) for side in sides}
 
+    # A walk's least move is measured from its slow mean itself; see `_beyond_a_random_walk`.
     usual_level = 0 if block == SLOW else np.median(x)
     # Longer runs are for a move that autocorrelation or a running mean hides.
     needs_longer_runs = inflation > 1 or block == QUICK
@@ -188,7 +192,8 @@ def _limits(
             run = max(run, RUN_PAST_ECHO)
         window = 2 * run - 1
         has_room = window <= len(x) / FEWEST_WINDOWS
-        if limits and not (needs_longer_runs and has_room):
+        is_first_run = not limits
+        if not (is_first_run or (needs_longer_runs and has_room)):
             break
         medians = running_median(x, window)
         # The medians of a rare event never move, so take at least the range that means would have.
@@ -230,7 +235,7 @@ def limit_channel(limits: list[ControlLimit], width: int, task: Task, count: int
 
     The bank has `count` limit charts in all, and each has this `task`.
     """
-    threshold = prove(task, game=None).value
+    threshold = prove(task, game=None).value  # log(arl), or the user's number
     given_r1 = 0.0
     if not task.options.automatic_radius:
         given_r1, _ = as_radii(task.options.radius)

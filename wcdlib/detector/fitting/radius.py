@@ -1,8 +1,9 @@
 """The default radii, on a learned scale. This rule is measured, not proven.
 
 Only r1 carries the false-alarm promise. The ARL is reached roughly when the true distribution gives
-the ratio a mean of at most 1. The sample gives it a mean of 1 - lambda1 r1, so r1 must cover how
-far the mean of the scale can lie above the sample's: by sampling error, and by level drift.
+the ratio a mean of at most 1. The sample gives it a mean of about 1 - lambda1 r1, where lambda1 is
+the dual's bound on the ratio's slope along the scale. So r1 must cover how far the mean of the
+scale can lie above the sample's: by sampling error, and by level drift.
 """
 
 from dataclasses import dataclass
@@ -87,7 +88,7 @@ def radii_for_alternatives(
 
 
 def sample_rule(task: Task) -> Rule:
-    """A time series gets a wider margin, and a learner, who will correct it, a narrower one."""
+    """A time series gets a wider margin. Otherwise a learner, who will correct it, gets less."""
     rule = Rule()
     if task.in_time:
         factor = TIME_SERIES_MARGIN.sample_factor
@@ -101,6 +102,7 @@ def post_radius(laws: ScaledLaws, r1: float, rows: float = np.inf) -> float:
     """r2, for a post-change sample of this many rows.
 
     Across a gap between the samples it matches r1, which makes the score cross zero in the middle.
+    It never takes more than a small share of the distance that r1 leaves.
     """
     sampling_error = POST_ERRORS * laws.deviation(laws.post) / np.sqrt(rows)
     least = r1 if laws.scale.apart else LEAST_R2_OVER_R1 * r1
@@ -141,7 +143,8 @@ def _alternative_rules(pair: ScaledLaws, rows: int, task: Task, charts: int) -> 
     # A short sample may have missed several values beyond it, at each end where the scale is high.
     missed_if_short = constants.ALTERNATIVE_UNSEEN + min(log_bank_size, MOST_UNSEEN_FOR_BANK)
     missed = missed_if_short * min(np.sqrt(SHORT_SAMPLE / rows), 1)
-    high_ends = (pair.scale.values[0] + pair.scale.values[-1]) / pair.grid[-1]
+    at_both_ends = pair.scale.values[0] + pair.scale.values[-1]
+    high_ends = at_both_ends / pair.grid[-1]  # 1 for a shift, and about 2 for a wider spread
     for_sampling = Rule(
         errors=constants.ALTERNATIVE_ERRORS * log_bank_size,
         optimism=constants.ALTERNATIVE_OPTIMISM,

@@ -1,7 +1,8 @@
 """The radius rules that work in raw units: "bootstrap" and "cv". They are measured, not proven.
 
-They also stand in for the default rule where there is no scale: with the paper's kernel and bins,
-in several dimensions, and for a handful of values. `x` and `y` have shapes (n, d) and (m, d).
+The default, "auto", also comes here where there is no scale: with the paper's kernel and bins, in
+several dimensions, and for a handful of values. In several dimensions it is then "cv", and in one
+the mean distance to a resample. `x` and `y` have shapes (n, d) and (m, d).
 """
 
 from typing import Any
@@ -71,7 +72,7 @@ def too_close(distance: float, n: int) -> OverlapError:
 
 
 def _post_radius(r1: float, distance: float, rows: int) -> float:
-    """r2 for a post-change sample of so many rows. A larger one only slows detection."""
+    """r2, which shrinks with the rows as a sampling error does. A larger one slows detection."""
     return float(POST_SHARE * (distance - r1) / np.sqrt(rows))
 
 

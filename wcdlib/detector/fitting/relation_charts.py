@@ -124,6 +124,7 @@ def _residual_plan(held_out: _HeldOut, place: int, first: int, tilts: dict[str, 
     """The plan for the residual of the column at this `place` among the related ones."""
     residual = held_out.residuals.with_rows(held_out.residuals.rows[:, place])
     # The residual is a row of the precision matrix times the data, over that row's diagonal entry.
+    # So the length of that row over that entry is the most that it moves when the data move by 1.
     precision = held_out.relations.precision
     slopes = np.linalg.norm(precision, axis=1) / np.diag(precision)
     return Plan(
@@ -138,6 +139,7 @@ def _residual_plan(held_out: _HeldOut, place: int, first: int, tilts: dict[str, 
 def _distance_plan(held_out: _HeldOut, first: int) -> Plan:
     """The plan for the Mahalanobis distance, which is the last of the derived features."""
     relations = held_out.relations
+    # The distance grows fastest along the leading eigenvector, by the root of its eigenvalue.
     largest_eigenvalue = np.linalg.norm(relations.precision, 2)
     return Plan(
         source=first + relations.width - 1,

@@ -3,7 +3,7 @@
 In raw units the LFDs follow every accident of a small sample, and one outlier outweighs all the
 rest. So the balls are drawn on a scale that rises with a smooth estimate of the likelihood ratio.
 The scale never stretches a distance, so a distribution within r of the sample in raw units is
-within r of it on the scale too, and both guarantees carry over.
+within r of it on the scale too. What is proven of false alarms and of delay carries over.
 
 `x` and `y` are the pre-change and post-change values, of shapes (n,) and (m,).
 """
@@ -25,6 +25,7 @@ APART_POST_QUANTILE = 0.02
 GAP_END_QUANTILE = 0.05  # of y, where a scale across a gap stops rising
 BULK_QUANTILE = 0.95  # of x, past which a scale may not fall again
 
+# Anchors are the few values whose normal scores are known. The knots are laid between them.
 MOST_LATTICE_VALUES = 12  # if there are no more distinct values, each is an anchor
 ANCHORS = 10  # otherwise so few, which keeps the normal scores smooth
 PIECES_OVER_RANGE = 24  # no gap between knots is wider than the range over this
@@ -34,7 +35,7 @@ PIECE_SLACK = 1e-3  # so that rounding cannot add a piece
 FENCE_RANGES = 1  # the regressions clip at about four deviations, as squares magnify a tail
 BROAD_BUMP = 0.5  # deviations
 SHARP_BUMP = 0.25
-BUMP_REACH = 3  # deviations out to which bumps are centred
+FARTHEST_BUMP = 3  # deviations out to which bumps are centred
 BUMP_HEIGHT = 1.4  # in log odds, for a weight of one prior deviation
 BUMP_DECAY = 0.7  # a bump has fallen to half at the next one's centre
 
@@ -71,8 +72,16 @@ class Scale:
 
 
 @dataclass(frozen=True)
+class _Regression:
+    """One model's log likelihood ratio at each knot, and how well it explains the samples."""
+
+    log_ratio: np.ndarray
+    log_marginal_likelihood: float
+
+
+@dataclass(frozen=True)
 class _Estimate:
-    """A log likelihood ratio at each knot, and the log of the evidence for it."""
+    """The models' average log likelihood ratio at each knot, and `evidence` as in `Scale`."""
 
     log_ratio: np.ndarray
     evidence: float
@@ -103,7 +112,7 @@ def learn_scale(x: np.ndarray, y: np.ndarray, rising: bool = False) -> Scale:
     # Where the samples hardly overlap, no regression can say how the ratio rises between them.
     for side in (1, -1):
         if np.quantile(side * x, APART_PRE_QUANTILE) < np.quantile(side * y, APART_POST_QUANTILE):
-            # The scale rises evenly across the gap, and stops where the post-change values begin.
+            # The scale is the value itself, up to where the post-change values begin.
             values = np.minimum(side * knots, np.quantile(side * y, GAP_END_QUANTILE))
             evidence = float(min(len(x), len(y)))  # about one unit for each row that is apart
             return Scale(knots, values - values.min(), evidence, apart=True)
@@ -121,13 +130,19 @@ def learn_scale(x: np.ndarray, y: np.ndarray, rising: bool = False) -> Scale:
 def _rising_past_the_bulk(
     log_ratio: np.ndarray, knots: np.ndarray, x: np.ndarray, y: np.ndarray, rising: bool
 ) -> np.ndarray:
-    """If the change has a direction, a larger change must not score less than the trained one."""
+    """If the change has a direction, a larger change must not score less than the trained one.
+
+    So from the middle of y outwards, but not within the bulk of x, the log ratio never falls, and
+    is at least its mean over y.
+    """
     side = 1 if rising else direction_of_change(x, y)
     if not side:
         return log_ratio
     end_of_pre = np.quantile(side * x, 0.5 if rising else BULK_QUANTILE)
     start = max(np.median(side * y), end_of_pre)
-    outwards = np.flatnonzero(side * knots >= start)[::side]
+    outwards = np.flatnonzero(side * knots >= start)
+    if side < 0:
+        outwards = outwards[::-1]
     typical_after_change = np.interp(y, knots, log_ratio).mean()
     mended = log_ratio.copy()
     mended[outwards] = np.maximum.accumulate(log_ratio[outwards]).clip(typical_after_change)
@@ -176,12 +191,13 @@ def _average_of_models(
 
     models = _models(standardised, normal_scores)
     fits = [_logistic(np.array(terms), pre_counts, post_counts) for terms in models]
-    evidences = np.array([fit.evidence for fit in fits])
+    log_marginals = np.array([fit.log_marginal_likelihood for fit in fits])
     log_ratios = np.array([fit.log_ratio for fit in fits])
-    any_change = special.logsumexp(evidences) - np.log(len(fits))
-    no_change = _logistic(np.zeros((0, len(knots))), pre_counts, post_counts).evidence
+    any_change = special.logsumexp(log_marginals) - np.log(len(fits))
+    no_terms = np.zeros((0, len(knots)))
+    no_change = _logistic(no_terms, pre_counts, post_counts).log_marginal_likelihood
     return _Estimate(
-        log_ratio=special.softmax(evidences) @ log_ratios,
+        log_ratio=special.softmax(log_marginals) @ log_ratios,
         evidence=float(any_change - no_change),
     )
 
@@ -211,16 +227,16 @@ def _models(values: np.ndarray, normal_scores: np.ndarray) -> list[list[np.ndarr
 
 def _bumps(values: np.ndarray, width: float) -> np.ndarray:
     """Shape (bumps, len(values)): overlapping bell curves whose centres are `width` apart."""
-    centres = np.arange(-BUMP_REACH, BUMP_REACH + width / 2, width)
+    centres = np.arange(-FARTHEST_BUMP, FARTHEST_BUMP + width / 2, width)
     distances = (values - centres[:, None]) / width
     return BUMP_HEIGHT * np.exp(-BUMP_DECAY * distances**2)
 
 
-def _logistic(terms: np.ndarray, pre_counts: np.ndarray, post_counts: np.ndarray) -> _Estimate:
-    """Newton's method with standard normal priors, and Laplace's estimate of the log evidence.
+def _logistic(terms: np.ndarray, pre_counts: np.ndarray, post_counts: np.ndarray) -> _Regression:
+    """Newton's method with standard normal priors, and Laplace's marginal likelihood.
 
     `terms` has shape (terms, knots), and the counts of rows have shape (knots,). scikit-learn gives
-    no evidence, and its input checks alone outlast this whole fit.
+    no marginal likelihood, and its input checks alone outlast this whole fit.
     """
     design = np.vstack([np.ones(len(pre_counts)), terms])
     prior_precision = np.append(INTERCEPT_PRECISION, np.ones(len(terms)))
@@ -243,7 +259,7 @@ def _logistic(terms: np.ndarray, pre_counts: np.ndarray, post_counts: np.ndarray
     log_likelihood = post_counts @ log_odds - counts @ np.logaddexp(0, log_odds)
     penalty = prior_precision @ weights**2 / 2
     _, log_determinant = np.linalg.slogdet(curvature)
-    return _Estimate(
+    return _Regression(
         log_ratio=log_odds - prior_log_odds,
-        evidence=float(log_likelihood - penalty - log_determinant / 2),
+        log_marginal_likelihood=float(log_likelihood - penalty - log_determinant / 2),
     )

@@ -1,4 +1,8 @@
-"""The least favourable pair on a scale, and its score in the data's own units."""
+"""The least favourable pair on a scale, and its score in the data's own units.
+
+A point's *cone* is its height plus a slope times the distance from it. If every cone lies above the
+ratio, mass that moves by r gains at most that slope times r. `wcdlib.dual_score` has the argument.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -111,7 +115,10 @@ class ScaledSolution:
     drift: float
 
     def game(self, x: np.ndarray) -> Game:
-        """What an adversary can do in the ball around the pre-change values x, of shape (n,)."""
+        """What an adversary can do in the ball around the pre-change values x, of shape (n,).
+
+        It may lift each value's ratio from its cone's height `a`, by `budget` on average.
+        """
         return Game(
             a=np.interp(x, self.knots, self.heights),
             mass=np.full(len(x), 1 / len(x)),
@@ -123,7 +130,8 @@ class ScaledSolution:
         """The score on the whole line, for training values from `lowest` to `highest`.
 
         A value far beyond them on either side is no sign of normal running. So the ratio stays
-        level for one span of the knots, and then rises to its cap, more gently than the cones.
+        constant for one span of the knots, up to a foot on each side. From there it rises to its
+        cap, more gently than the cones, which therefore still cover it.
         """
         span = np.ptp(self.knots)
         cap = self.ratios.max()

@@ -64,9 +64,11 @@ def fit_scenarios(
         law = _filtered(law, row_filter, "the threshold sample").rows
 
     def fit_one(post: Sample, name: str) -> Scenario:
-        """Differences remove a move of a random walk's level, and show only the jump itself.
+        """The scenario for one sample, or else for a hypothesised jump.
 
-        So if the sample shows nothing else, a hypothesised jump stands in for it.
+        Differences remove a move of a random walk's level, and show only the jump itself, which
+        came before the sample. So if a walk has moved and the sample shows nothing else, the
+        filtered pre-change rows plus a jump stand in for it.
         """
         filtered_post = _filtered(post, row_filter, name)
         sides = _sides_moved(pre, post, row_filter)
@@ -77,8 +79,8 @@ def fit_scenarios(
                 raise
         else:
             # A weak change in other columns must not be put down to one that merely drifted.
-            only_walks_moved = sides.all()
-            if not (scenario.doubtful and only_walks_moved):
+            every_column_is_a_moved_walk = sides.all()
+            if not (scenario.doubtful and every_column_is_a_moved_walk):
                 return scenario
         jump = JUMP_SIZE * sides * row_filter.residual_limits
         jumped = filtered_pre.with_rows(filtered_pre.rows + jump)
@@ -171,7 +173,8 @@ def _score_on_a_scale(pre: Sample, post: Sample, task: Task, rising: bool) -> _S
     if r1_if_independent >= constants.LARGEST_SHARE * pair.distance:
         raise too_close(wasserstein(pre.rows, post.rows), len(x))
 
-    # Dependence widens the ball, but not so far that the change can no longer be seen.
+    # Dependence widens the ball, but not so far that the change can no longer be seen. That cap
+    # never takes it below what independent rows need, which is less for a learner.
     wanted = radius_for_sample(pair, pre, task)
     narrowest = min(sample_rule(task).radius(pair, len(x)), r1_if_independent)
     widest = constants.WIDEST_SHARE * pair.distance
@@ -181,6 +184,7 @@ def _score_on_a_scale(pre: Sample, post: Sample, task: Task, rising: bool) -> _S
     solution = pair.solve((r1, r2))
     score = solution.score_with_tails(min(x.min(), y.min()), max(x.max(), y.max()))
     # Autocorrelation makes chance differences larger, so it takes more evidence to rule them out.
+    # The evidence is in log odds, so independent rows need only even odds.
     evidence_needed = wanted.check.variance_inflation - 1
     return _Scored(
         score=score,

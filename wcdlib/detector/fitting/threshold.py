@@ -46,7 +46,7 @@ class Threshold:
 
 
 def prove(task: Task, game: Game | None, tuned: float | None = None) -> Threshold:
-    """The threshold for independent rows.
+    """The threshold for independent rows, set as `Options.tuning` says, and what is proven of it.
 
     game: what an adversary in the pre-change ball can do to the score. None proves nothing.
     tuned: a threshold that was found by simulation, if the user asked for that.
@@ -66,6 +66,8 @@ def prove(task: Task, game: Game | None, tuned: float | None = None) -> Threshol
     if not game:
         return Threshold(value, bound=0.0)
     bound = exponential_bound(value)
+    # The threshold is fixed, so the game can only improve the bound that is reported. That is
+    # worth its time for a scenario, which has the full number of states, and not for each chart.
     if task.states == STATES and LEAST_GAME_THRESHOLD < value < MOST_GAME_THRESHOLD:
         bound = max(bound, solve_game(game, value).bound)
     return Threshold(value, bound)
@@ -77,10 +79,10 @@ def exponential_bound(threshold: float) -> float:
 
 
 def settle(scores: Sample, threshold: float, check: Check, task: Task) -> tuple[float, Check]:
-    """Raise a proven threshold for autocorrelation, and then until the training rows are quiet.
+    """Raise the default threshold for autocorrelation, and further if a replay alarms too often.
 
     `scores` has one column, the scores of the pre-change rows. The result is the final threshold,
-    and `check` with the outcome of the replay filled in.
+    and `check` with the outcome of the replay filled in. Any other threshold is only replayed.
 
     A sum of rows with variance inflation M varies M times as much, and so needs M times the
     threshold. Raising a threshold never hastens an alarm, so what was proven still holds.

@@ -74,7 +74,11 @@ def fit_relations(rows: np.ndarray, columns: np.ndarray) -> Relations:
 
 
 def _reduce_by_default(pre: Sample, post: Sample) -> Reduced:
-    """The Gaussian view of all the rows, and each stretch as a view of the others sees it."""
+    """Cross-fit the Gaussian view.
+
+    The view that is kept learns from all the rows. The samples that are returned hold, for each
+    fold, the values of a view that learned from the other folds.
+    """
     columns = distinct_columns(np.concatenate([pre.rows, post.rows]))
     x = pre.rows[:, columns]
     y = post.rows[:, columns]
@@ -111,7 +115,8 @@ def _reduce_with_estimator(
     _refuse_few_rows(pre, post)
     view = EstimatorView(clone(estimator), names)
     for part in (view.estimator, *view.estimator.get_params().values()):
-        if getattr(part, "random_state", 0) is None:  # or the same data would not give the same fit
+        is_unseeded = hasattr(part, "random_state") and part.random_state is None
+        if is_unseeded:  # the same data must give the same fit
             part.random_state = 0
 
     pre_half = (len(pre) + 1) // 2

@@ -133,7 +133,14 @@ class Options:
 
     @property
     def tuning(self) -> str:
-        """How the threshold is set: "proven", "certified", "log", "tuned" or "given"."""
+        """How the threshold is set, in one word.
+
+        proven: as low as a proof allows for every distribution in the pre-change ball.
+        certified: from held-out rows, with a `confidence`.
+        log: the logarithm of the ARL target, as in the paper.
+        tuned: to reach the target on the user's own distribution or sample.
+        given: the user's number.
+        """
         if self.confidence is not None:
             return "certified"
         if isinstance(self.threshold, str):

@@ -151,7 +151,10 @@ def _is_sorted(sample: Sample) -> bool:
         rises = np.sum(steps > 0)
         falls = np.sum(steps < 0)
         most_falls = min(_MOST_MISPLACED, len(steps) // _STEPS_FOR_EACH_MISPLACED)
-        if falls > most_falls or rises <= 2 * falls or rises < fewest_rises:
+        seldom_falls = falls <= most_falls
+        # A rare event rises once and falls once, so the rises must clearly outnumber the falls.
+        mostly_rises = rises > 2 * falls and rises >= fewest_rises
+        if not (seldom_falls and mostly_rises):
             continue
         onward = steps[steps >= 0]
         steps_vary = np.quantile(onward, 1 / 3) < _SMALL_STEP * onward.mean()  # unlike a counter's

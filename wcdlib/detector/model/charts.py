@@ -18,7 +18,7 @@ class Check:
 
     variance_inflation: how many rows are worth one independent row.
     level_drift: the part of r1 that is for drift of the level between stretches or recordings.
-    covered: false if the change is too small for the ball that those two call for.
+    covered: false if r1 was kept below what those two call for, or the change would not show.
     raised: the threshold over the one that independent rows would need.
     rows, alarms: the length of the replay, and its false alarms before any raise that it caused.
     passed: whether the replay was quiet enough in the end.
@@ -38,8 +38,11 @@ class Cusum:
     """What scenarios and charts have in common.
 
     radius: (r1, r2), of the pre-change and the post-change ball.
-    bound: the proven ARL, in blocks of the filter, or 0 if none is proven.
+    bound: the proven ARL, or 0 if none is proven.
     delay: an estimate, for the change that it was made for.
+
+    Both count scores. There is one for each block of the filter, or for each row in a limit chart
+    that reads unfiltered values.
     """
 
     radius: tuple[float, float]
@@ -53,9 +56,9 @@ class Cusum:
 class Scenario(Cusum):
     """The CUSUM for a change that the user has a sample of. It scores a `view` of some `columns`.
 
-    centres: how many values the first ball is centred on.
+    centres: how many pre-change training values the first ball is centred on.
     doubtful: whether the two samples could come from one distribution.
-    drift: the proven least mean score in the second ball, or 0.
+    drift: the proven least mean score in the second ball, or 0. It is no drift of the level.
     jump: if the filter hid the sample's change, the hypothesised jump of each column that stood in.
     """
 

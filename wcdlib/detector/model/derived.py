@@ -45,9 +45,12 @@ class QuadraticForm:
         return np.array(np.broadcast_arrays(self.low, self.high, self.centre, *self.terms))
 
     def step(self, cells: np.ndarray, columns: np.ndarray, first: int) -> Step:
-        """The call that reads these columns of `cells`, and writes to those from `first` on."""
+        """The call that reads these columns of `cells`, and writes to those from `first` on.
+
+        `cells` has a row for each observation and a column for each feature, as a feature buffer.
+        """
         scratch = np.empty(len(columns))
-        as_relations = self.width > 1
+        as_relations = self.width > 1  # a view is one column
         return partial(derive, cells, columns, self.table, scratch, first, as_relations)
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:

@@ -40,8 +40,9 @@ class State:
 
     cusums: of shape (2, CUSUMs); the statistics, above the lengths of their excursions.
     past: the filter's state.
-    tracks: for each column, the gain and shift that undo a change which has become the reference,
-        and the running means of its level.
+    tracks: for each column, a gain and a shift, and the running means of its level. Each level is
+        read as level * gain + shift. That alters nothing until a learner takes a lasting change for
+        the new normal, and sets them to map it back onto the old one.
     """
 
     cusums: np.ndarray
@@ -105,7 +106,7 @@ class FeatureBuffer:
     def steps(self, state: State, rows: int, add_up: bool = True) -> list[Step]:
         """The calls that score the first `rows` rows, and move `state` on.
 
-        If they `add_up` the scores into statistics, the last returns the count of alarms.
+        The last returns the count of alarms, which is 0 unless they `add_up` the scores.
         """
         model = self.model
         cells = self.cells[:rows]
@@ -141,7 +142,7 @@ class FeatureBuffer:
         for source, scenario in enumerate(self.model.scenarios, start=self.first_view):
             score = scenario.score
             if _is_compiled(scenario) and isinstance(score, LineScore):
-                if not scenario.view:
+                if not scenario.view:  # it reads its one column in the block FILTERED
                     source = scenario.columns[0]
                 curves.append(_Curves(source, score.knots, score.ratios[:, None], is_ratio=True))
             else:  # the buffer holds the score itself, so the curve is the identity
@@ -221,7 +222,7 @@ def look_up(
     cusums: np.ndarray,
     alarms: np.ndarray,
 ) -> int:
-    """Interpolate every score, level beyond its knots. A missing value scores NaN.
+    """Interpolate every score, which is constant beyond its knots. A missing value scores NaN.
 
     `directory` and `table` are from `_tabulate`, and `scores` has shape (n, CUSUMs).
     Given thresholds, it goes on to `advance` the CUSUMs, since a call costs as much as a row does.
@@ -250,7 +251,7 @@ def look_up(
             knot = below + passed
 
             onward = x - table[knot]
-            onward = 0.0 if onward < 0 else onward  # level before the first knot
+            onward = 0.0 if onward < 0 else onward  # constant before the first knot
             heights = start + directory[c, _KNOTS] + (knot - start) * (count + count)
             slopes = heights + count
             for k in range(count):

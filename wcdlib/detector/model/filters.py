@@ -46,10 +46,13 @@ class Filter:
 
     cycle_limits, residual_limits: the clipping limits of steps 2 and 3, or 0 for none. A value is
         remembered as at most so far from what was expected, so that a spike has little echo.
-    outliers_forgotten: of so many outliers in a row, step 3 keeps less beyond twice the limit, and
-        nothing beyond three times, like Hampel's redescending estimator. A jump then shows longer.
-    sparse: 1 for a column that reports on few of the rows, whose past is its own readings.
-    mends_gaps: false for detectors saved in format 1, which keep their way with missing rows.
+    outliers_forgotten: for the first so many outliers in a row, step 3 follows Hampel's
+        redescending estimator. What it keeps of a residual falls from the limit, for one of twice
+        the limit, to nothing for one of three times. A jump then shows longer.
+    sparse: 1 for a column that is missing in many rows since it reports at its own pace. Its lags
+        are its last readings, however many rows lie between them.
+    mends_gaps: false only for detectors saved in format 1. Those refill every lag after a missing
+        value, do not shrink the mean of an incomplete block, and read across gaps in time.
     """
 
     block: int
@@ -111,7 +114,7 @@ class Filter:
 
     @property
     def longest_cycle(self) -> int:
-        """In rows, or those of a block if there is none."""
+        """The rows in the longest cycle, or in one block if no column has a cycle."""
         return max(int(self.periods.max()), 1) * self.block
 
     @property
@@ -207,14 +210,16 @@ def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> Non
                 if not np.isnan(x):  # a missing value leaves the last cycle's in its place
                     limit = settings[c, CYCLE_LIMIT]
                     if np.isnan(cycle_ago):
-                        kept = cycle_mean + min(max(x - cycle_mean, -limit), limit) if known else x
+                        kept = x
+                        if known:  # with no value a cycle ago, clip about the mean so far
+                            kept = cycle_mean + min(max(x - cycle_mean, -limit), limit)
                         state[c, CYCLE_SUM] += kept
                         state[c, CYCLE_COUNT] += 1
                     else:
                         kept = cycle_ago + min(max(x - cycle_ago, -limit), limit)
                         state[c, CYCLE_SUM] += kept - cycle_ago
                     state[c, place] = kept
-                x += cycle_mean - cycle_ago
+                x += cycle_mean - cycle_ago  # NaN throughout the first cycle
 
             # 3. The residual of the autoregression.
             order = int(settings[c, ORDER])
@@ -237,7 +242,7 @@ def run_filter(rows: np.ndarray, settings: np.ndarray, state: np.ndarray) -> Non
                     limit = settings[c, RESIDUAL_LIMIT]
                     run = state[c, OUTLIER_RUN] + 1 if abs(x) > limit else 0.0
                     state[c, OUTLIER_RUN] = run
-                    if 0 < run <= settings[c, OUTLIERS_FORGOTTEN]:
+                    if 0 < run <= settings[c, OUTLIERS_FORGOTTEN]:  # the redescending part
                         limit = min(max(3 * limit - abs(x), 0.0), limit)
                     state[c, RECENT] = expected + min(max(x, -limit), limit)
             rows[t, c] = x

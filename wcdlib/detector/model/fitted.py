@@ -25,7 +25,8 @@ class Model:
     labels: the scenarios' names, or None when `post` was not a mapping.
     warnings: why the data cannot support the promise. `cautions` are lesser matters.
     choice: why this filter was preferred to another.
-    last_rows: the end of the pre-change sample, as read. `normal` is the same as levels.
+    last_rows: the end of the pre-change sample, as it was read.
+    normal: those same rows with a rate in place of each counter, to compare a change with.
     training: what to fit again from, if the detector learns.
     untimed: the model for a stream with no times, if this one follows the calendar.
     confidence: that of a certified threshold, or None.
@@ -110,7 +111,7 @@ class Model:
             name = chart.label(columns)
             if chart.detail:
                 name += f" ({chart.detail})"
-            if name in self.scenario_names:
+            if name in self.scenario_names:  # the chart's alternative is hypothesised, not sampled
                 name += " (made up)"
             names.append(name)
         return names

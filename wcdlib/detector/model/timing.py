@@ -61,7 +61,7 @@ class Timing:
         step = self.step or 1.0
         times = step * np.arange(1.0, len(rows) + 1)
         self.rate_step(levels, times, last)()
-        last[:, _TIME] -= step * len(rows)
+        last[:, _TIME] -= step * len(rows)  # the next call counts from the last of these rows
         return levels
 
     def rate_step(self, rows: np.ndarray, times: np.ndarray, last: np.ndarray) -> Step:
@@ -113,7 +113,8 @@ def _to_rates(
             rows[t, column] = np.nan
             if np.isnan(total) or np.isnan(times[t]):
                 continue
-            # A rate over less time is noisier, so extra readings within a step are passed over.
+            # Time is cut into ticks of one usual step. A rate over less time is noisier, so only
+            # the first reading in each tick counts.
             tick = np.floor(times[t] / step + _EARLY_IN_STEP)
             last_tick = np.floor(last[k, _TIME] / step + _EARLY_IN_STEP)
             if tick == last_tick:

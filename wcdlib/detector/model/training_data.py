@@ -10,12 +10,15 @@ from wcdlib.detector.model.timing import Timing
 
 @dataclass(frozen=True)
 class TrainingData:
-    """All that a model is fitted from. The samples hold levels, as `timing` makes them.
+    """All that a model is fitted from.
+
+    The samples hold readings at first. Once `timing` is learned, they hold its levels.
 
     names, labels: of the columns and of the scenarios, as in `Model`.
     posts: each post-change sample, with the name that messages call it by.
     changes: what to watch for without a sample.
-    several: whether the user's pre-change rows came as several recordings.
+    several: whether the pre-change rows were several recordings when `fit` read them. A learner's
+        `pre` may gain or lose some later.
     """
 
     options: Options

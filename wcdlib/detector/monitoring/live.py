@@ -53,27 +53,27 @@ class Live:
 
         # What the quick ways have not yet told the run.
         self._clocks_are_behind = False
-        self._unkept = bytearray()  # the levels of quiet rows, which a learner is handed in bulk
-        self._unkept_times: dict[int, Time] = {}  # by where their row begins in `_unkept`
-        self._room = 0  # the rows until a learner's review, or 0 without a learner
+        self._pending = bytearray()  # the levels of quiet rows, which a learner is handed in bulk
+        self._pending_times: dict[int, Time] = {}  # by where their row begins in `_pending`
+        self._rows_until_review = 0  # 0 without a learner
 
     @property
     def run(self) -> Run | None:
-        """The run, brought up to date, or None before the first row."""
+        """The run, or None before the first row. It is first told what the quick ways put off."""
         run = self._run
         if run and self._clocks_are_behind:
             run.clocks = np.array([self._time_before, self._last_time], float)
             self._clocks_are_behind = False
-        if run and run.learner and self._unkept:
-            levels = np.frombuffer(bytes(self._unkept)).reshape(-1, self._width)
+        if run and run.learner and self._pending:
+            levels = np.frombuffer(bytes(self._pending)).reshape(-1, self._width)
             clock = no_clock(len(levels))
-            if self._unkept_times:
-                timed_rows = np.array(list(self._unkept_times)) // levels[0].nbytes
+            if self._pending_times:
+                timed_rows = np.array(list(self._pending_times)) // levels[0].nbytes
                 clock = clock.copy()
-                clock[timed_rows] = list(self._unkept_times.values())
+                clock[timed_rows] = list(self._pending_times.values())
             run.learner.record.add(levels, clock)
-            self._unkept.clear()
-            self._unkept_times.clear()
+            self._pending.clear()
+            self._pending_times.clear()
         return run
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -88,7 +88,7 @@ class Live:
         elif not self._needs_no_time:
             self._fill_with_checks(x, None)
         elif type(x) is float and self._width == 1 and -_HUGE < x < _HUGE:
-            self._cells[0] = x
+            self._levels_data[0] = x
         elif not self._fill_quickly(x):
             self._fill_with_checks(x, None)
 
@@ -97,12 +97,13 @@ class Live:
         if alarm_count:
             self.latest = self._names[self._alarms[0, WINNER]]
 
-        if self._room > 1 and not alarm_count:
+        # A learner's quiet rows wait here, until an alarm comes or a review is due.
+        if self._rows_until_review > 1 and not alarm_count:
             if time is not None:
-                self._unkept_times[len(self._unkept)] = time
-            self._unkept += self._cells
-            self._room -= 1
-        elif self._room:
+                self._pending_times[len(self._pending)] = time
+            self._pending += self._levels_data
+            self._rows_until_review -= 1
+        elif self._rows_until_review:
             self._hand_to_learner(time, alarm_count)
         return alarm_count > 0
 
@@ -148,7 +149,7 @@ class Live:
             return False
 
         if type(x) is float and self._width == 1 and -_HUGE < x < _HUGE:
-            self._cells[0] = x
+            self._levels_data[0] = x
         elif not self._fill_quickly(x):
             return False
         for column, week, slots_a_day in self._cycles:  # as in `Timing.expected`
@@ -191,10 +192,13 @@ class Live:
             self._time_before, self._last_time = map(tuple, run.clocks.tolist())
 
     def _bind(self, run: Run) -> FeatureBuffer:
-        """Hold any review that is due, and follow the model and state that it leaves."""
+        """Hold any review that is due, and follow the model and state that it leaves.
+
+        A new state needs a new buffer. With it come the attributes that the quick ways read.
+        """
         state_before = run.state
         run.review()
-        self._room = run.learner.record.room if run.learner else 0
+        self._rows_until_review = run.learner.record.room if run.learner else 0
         if self._buffer is not None and run.state is state_before:
             return self._buffer
 
@@ -203,7 +207,7 @@ class Live:
         self._buffer = buffer
         self._steps = [bound(step.func, *step.args) for step in buffer.steps(run.state, 1)]
         self._levels = buffer.levels[0]
-        self._cells = self._levels.data  # a memoryview indexes faster than an array does
+        self._levels_data = self._levels.data  # a memoryview indexes faster than an array
         self._expected = buffer.expected[0].data
         self._alarms = buffer.alarms
         self._names = run.model.alarm_names

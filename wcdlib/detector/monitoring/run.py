@@ -76,7 +76,7 @@ class Run:
 
         Yields each chunk's first position; its statistics, or its scores unless they `add_up`, of
         shape (rows, CUSUMs); and its alarms, as `cusum.advance` lists them. The next chunk
-        overwrites both arrays.
+        overwrites both arrays. The end of `levels` counts as a gap too.
         """
         cells_in_a_row = len(self.model.cusums) + _FEATURES_OF_A_COLUMN * self.model.width
         size = max(_CELLS_IN_A_CHUNK // cells_in_a_row, _FEWEST_ROWS_IN_A_CHUNK)
@@ -119,7 +119,7 @@ class Alarms:
 
     paths: for each row, the statistic of each scenario, and then the highest share of its
         threshold that any chart has reached, if there are charts.
-    adopted: the positions at which a lasting change became the reference.
+    adopted: the positions from which a learner took a lasting change for the new normal.
     """
 
     positions: np.ndarray
@@ -145,7 +145,8 @@ def raise_alarms(run: Run, levels: np.ndarray, clock: np.ndarray, gaps: np.ndarr
         _trace(first, model, statistics, alarms, out=paths[start : start + len(statistics)])
         if len(alarms):
             alarm_positions = start + alarms[:, POSITION]
-            # An excursion's first score came at the end of a block, whose earlier rows count too.
+            # An excursion's length counts rows, up to and with the alarm. Its first score came at
+            # the end of a block, whose earlier rows count too.
             rows_back = (alarms[:, EXCURSION] - 1) + (model.filter.block - 1)
             positions.append(alarm_positions)
             starts.append(np.maximum(alarm_positions - rows_back, 0))
@@ -167,7 +168,10 @@ def raise_alarms(run: Run, levels: np.ndarray, clock: np.ndarray, gaps: np.ndarr
 def _trace(
     first: Model, model: Model, statistics: np.ndarray, alarms: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write the `Alarms.paths` of one chunk, which `model` read, to `out`."""
+    """Write the `Alarms.paths` of one chunk, which `model` read, to `out`.
+
+    `first` is the model that the stream began with. Only a learner's `model` differs from it.
+    """
     scenarios = slice(len(first.scenarios))
     charts = slice(scenarios.stop, scenarios.stop + len(model.charts))
     if first.scenarios:
