@@ -73,7 +73,7 @@ def read(path: str | os.PathLike[str]) -> Saved:
         ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved wcdlib detector")
-    version = document.get("version")
+    version = document.get("version", 0)
     if isinstance(version, int) and version > VERSION:
         raise ValueError(
             f"{path} has format version {version}, from a newer wcdlib than this one, which reads "

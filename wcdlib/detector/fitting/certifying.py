@@ -31,6 +31,8 @@ ROUNDING = 1e-12  # a computed score can pass its exact largest value by about t
 def certified_model(training: TrainingData) -> Model:
     """One scenario, learned from the first of the pre-change rows and certified on the rest."""
     options = training.options
+    confidence = options.confidence
+    assert confidence is not None
     _refuse_other_changes(training)
     pre = training.pre.complete()
     post = training.posts[0][1].complete()
@@ -58,13 +60,13 @@ def certified_model(training: TrainingData) -> Model:
         _scores(scenario, held_out),
         _scores(scenario, post.rows),
         _largest(scenario.score),
-        options.confidence,
+        confidence,
     )
     if np.isnan(offset):
         raise _too_few(pre)
     scenario = replace(scenario, score=_lowered(scenario.score, offset))
     threshold = certified_threshold(
-        _scores(scenario, held_out), _largest(scenario.score), options.arl, options.confidence
+        _scores(scenario, held_out), _largest(scenario.score), options.arl, confidence
     )
 
     equal_masses = np.full(len(post), 1 / len(post))
@@ -89,7 +91,7 @@ def certified_model(training: TrainingData) -> Model:
         scenarios=[scenario],
         bank=Bank(channels=[], spans=np.zeros((pre.rows.shape[1], 2))),
         warnings=warnings,
-        confidence=float(options.confidence),
+        confidence=float(confidence),
     )
 
 
