@@ -55,7 +55,7 @@ def test_the_summary_gives_this_promise_and_survives_saving(rng, tmp_path):
     detector = RobustCusum(confidence=0.99).fit(*training(rng))
     detector.save(tmp_path / "d.json")
     summary = " ".join(wcdlib.load(tmp_path / "d.json").summary().split())
-    assert "probability of 99%" in summary and "450 held-out" in summary
+    assert "99% confidence: at most 1% " in summary and "450 held-out" in summary
     assert "Wasserstein" not in summary and "Replayed" not in summary
 
 
@@ -83,6 +83,8 @@ def test_data_that_the_proof_does_not_cover_are_refused(rng):
             detector.fit(pre, **arguments)
     with pytest.raises(ValueError, match="30 pre-change rows are too few"):
         detector.fit(pre[:30], post)
+    with pytest.raises(ValueError, match="sorted by value"):
+        detector.fit(np.sort(pre, axis=0), post)
     dependent = signal.lfilter([0.8], [1, -0.6], pre, axis=0)
     with pytest.raises(ValueError, match="autocorrelated"):
         detector.fit(dependent, post)

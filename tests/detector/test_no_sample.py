@@ -194,3 +194,13 @@ def test_the_derived_columns_are_their_formulas(rng):
     z = later.clip(view.low, view.high) - view.centre
     expected = z @ view.linear + np.sum(z @ view.quadratic * z, axis=1) + view.offset
     assert view.quadratic.any() and view(later)[:, 0] == pytest.approx(expected)
+
+
+def test_the_bound_for_a_given_threshold_counts_unfiltered_charts_in_rows(rng):
+    """Each chart proves exp(8) scores, and a limit chart on the levels scores every row."""
+    detector = RobustCusum(threshold=8.0, block=20)
+    detector.fit(rng.normal(size=4_000), change={"direction": "up", "size": 3})
+    words = detector.summary().split()
+    claimed = float(words[words.index("least") + 1].replace(",", ""))
+    assert any("level" in name for name in detector.threshold_)
+    assert 0 < claimed < np.exp(8)

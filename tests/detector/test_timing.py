@@ -203,3 +203,14 @@ def test_one_time_is_read_to_the_same_bits_as_an_index(moment, zone):
     expected = tuple(read_clock(index, 1)[0])
     assert read_time(index[0]) == read_time(index[0].to_pydatetime()) == expected
     assert expected[0] == pytest.approx(index[0].timestamp() - 978_307_200, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_change_that_shows_only_against_the_calendar_needs_dates(rng):
+    times = pd.date_range("2024-01-01", periods=480, freq="h")
+    pre = pd.Series(10 * np.sin(2 * np.pi * times.hour / 24) + rng.normal(0, 0.5, 480), times)
+    detector = RobustCusum().fit(pre, pre.iloc[:3] + 3)
+    assert len(detector.detect(pre + 3).alarms) > 0
+    for call in (lambda: detector.detect(pre.to_numpy() + 3), lambda: detector.update(1.0)):
+        with pytest.raises(ValueError, match="without their dates"):
+            call()

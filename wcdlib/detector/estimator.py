@@ -15,7 +15,7 @@ from wcdlib.detector.findings.detection import Detection
 from wcdlib.detector.findings.summary import Sections, as_html, as_text, describe
 from wcdlib.detector.fitting.steps import first_model
 from wcdlib.detector.fitting.training_data import read_training_data
-from wcdlib.detector.inputs.clock import LOCAL, read_clock, with_plain_times
+from wcdlib.detector.inputs.clock import is_undated, read_clock, with_plain_times
 from wcdlib.detector.inputs.columns import match_columns
 from wcdlib.detector.inputs.options import Options
 from wcdlib.detector.model.feature_buffer import GAIN, SHIFT
@@ -196,17 +196,9 @@ class RobustCusum(BaseEstimator):
         second model for those, so they go to the one that `fit` made.
         """
         latest = self._model
-        is_undated = len(clock) > 0 and np.isnan(clock[:, LOCAL]).all()
-        if not (latest.timing.cycles and is_undated):
-            return latest
-        fitted = self._fitted().model
-        untimed = fitted.untimed or fitted
-        if untimed.timing.cycles:
-            raise ValueError(
-                "this detector follows the calendar, and cannot score rows without their dates; "
-                "pass a Series or DataFrame with a DatetimeIndex"
-            )
-        return untimed
+        if latest.timing.cycles and is_undated(clock):
+            return self._fitted().model.for_clock(clock)
+        return latest
 
     def detect(self, stream: Any) -> Detection:
         """Run over a whole stream from a fresh start. The state of `update` is left alone."""

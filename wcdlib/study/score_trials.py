@@ -36,12 +36,15 @@ def certified(
     score: Score, trial: Trial, held_out: np.ndarray, post: np.ndarray, confidence: float
 ) -> Outcome:
     """With certified thresholds. Any score is first given a largest value, and centred."""
+    too_few = Outcome(note="too few pre-change readings to certify a threshold")
+    if len(held_out) == 0:
+        return too_few
     post_scores = evaluate(score, post)
     cap = float(post_scores[np.isfinite(post_scores)].max(initial=0))
     held_out_scores = evaluate(score, held_out).clip(max=cap)
     offset = centring_offset(held_out_scores, post_scores.clip(max=cap), cap, confidence)
     if not offset < cap:
-        return Outcome(note="too few pre-change readings to certify a threshold")
+        return too_few
 
     def centred(x: np.ndarray) -> np.ndarray:
         return evaluate(score, x).clip(max=cap) - offset

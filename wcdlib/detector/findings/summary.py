@@ -77,9 +77,10 @@ def rounded(count: float) -> str:
 def _promise(model: Model) -> str:
     if model.confidence:
         return (
-            f"With a probability of {100 * model.confidence:g}% over the training sample, the mean "
-            f"run to a false alarm (ARL) is at least {model.arl:,.0f} observations. This is proven "
-            "under the assumption below."
+            f"The mean run to a false alarm (ARL) is at least {model.arl:,.0f} observations, with "
+            f"{100 * model.confidence:g}% confidence: at most {100 * (1 - model.confidence):g}% of "
+            "training samples give a detector that falls short. This is proven under the "
+            "assumption below."
         )
     if not model.proven_arl:
         return (
@@ -254,8 +255,12 @@ def _delay(model: Model) -> str:
             "that sample, so it errs on the hopeful side."
         )
     if model.charts:
-        # A limit chart's delay is taken to count rows, and the others' count blocks.
-        rows = [each.delay if each.is_limit_chart else each.delay * block for each in model.charts]
+        in_rows = zip(model.cusums, model.rows_per_score, strict=True)
+        rows = [
+            cusum.delay * per_score
+            for cusum, per_score in in_rows
+            if isinstance(cusum, Chart) and cusum.for_scenario < 0
+        ]
         quickest = rounded(min(rows))
         slowest = rounded(np.quantile(rows, 0.9))
         parts.append(

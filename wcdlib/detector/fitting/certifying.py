@@ -146,6 +146,11 @@ def _check_independence(pre: Sample, declared: bool) -> list[str]:
 
     If the user has `declared` them independent, there is at most a warning.
     """
+    if not pre.in_order:
+        raise ValueError(
+            "the pre-change sample is sorted by value, so no part of it is a fair sample to hold "
+            "out; pass the rows in the order in which they came, or shuffle them at random"
+        )
     fault = (
         "the pre-change sample is autocorrelated, and a certified threshold holds only for "
         "independent rows; leave "

@@ -128,3 +128,8 @@ def _local_seconds(time: datetime.datetime) -> int:
     """Whole seconds since the Monday, by the wall clock."""
     days = datetime.date.toordinal(time) - _MONDAY_ORDINAL  # a Timestamp's own method is slower
     return days * DAY + time.hour * 3_600 + time.minute * 60 + time.second
+
+
+def is_undated(clock: np.ndarray) -> bool:
+    """Whether there are rows, and none of them has a date."""
+    return len(clock) > 0 and bool(np.isnan(clock[:, LOCAL]).all())

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from wcdlib.detector.constants import MOST_ROWS
+from wcdlib.detector.inputs.clock import is_undated
 from wcdlib.detector.inputs.columns import shown_names
 from wcdlib.detector.inputs.sample import Sample
 from wcdlib.detector.model.charts import Bank, Chart, Scenario
 from wcdlib.detector.model.filters import Filter
+from wcdlib.detector.model.layout import DERIVED, LEVEL
 from wcdlib.detector.model.timing import Timing
 from wcdlib.detector.model.training_data import TrainingData
 
@@ -134,7 +136,27 @@ class Model:
         bounds = np.array([cusum.bound for cusum in self.cusums])
         if not bounds.all():
             return 0.0
-        return self.filter.block / float(np.sum(1 / bounds))
+        return 1 / float(np.sum(1 / (bounds * self.rows_per_score)))
+
+    @property
+    def rows_per_score(self) -> np.ndarray:
+        """For each CUSUM, the filter's block, or 1 if it reads what has not been filtered."""
+        rows = [self.filter.block] * len(self.scenarios)
+        for channel in self.bank.channels:
+            is_unfiltered = LEVEL <= channel.source // self.width < DERIVED
+            rows += [1 if is_unfiltered else self.filter.block] * len(channel.charts)
+        return np.array(rows)
+
+    def for_clock(self, clock: np.ndarray) -> "Model":
+        """This model, or for rows with no dates the one that does without the calendar."""
+        if not (self.timing.cycles and is_undated(clock)):
+            return self
+        if self.untimed is None:
+            raise ValueError(
+                "this detector follows the calendar, and cannot score rows without their dates; "
+                "pass a Series or DataFrame with a DatetimeIndex, or give update a time"
+            )
+        return self.untimed
 
     @cached_property
     def monitored(self) -> np.ndarray:

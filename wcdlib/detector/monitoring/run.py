@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wcdlib.cusum import EXCURSION, POSITION, WINNER
-from wcdlib.detector.inputs.clock import LOCAL, PASSED, is_no_clock
+from wcdlib.detector.inputs.clock import PASSED, is_no_clock
 from wcdlib.detector.learning.learner import Learner
 from wcdlib.detector.model.charts import Chart, Scenario
 from wcdlib.detector.model.feature_buffer import MEANS, FeatureBuffer, State
@@ -36,8 +36,7 @@ class Run:
     @classmethod
     def start(cls, model: Model, clock: np.ndarray, learn: bool = True) -> "Run":
         """`clock` is that of the stream or of its first row, and shows whether it has times."""
-        if model.untimed and np.isnan(clock[:, LOCAL]).all():
-            model = model.untimed
+        model = model.for_clock(clock)
         learner = Learner.start(model.training) if model.training and learn else None
         readings = model.timing.no_readings()
         return cls(model=model, state=State.fresh(model), readings=readings, learner=learner)
