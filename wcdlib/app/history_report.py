@@ -115,6 +115,7 @@ class HistoryReport(BaseReport):
         if self.verdict == "unchecked":
             yield "Silence means nothing here. Give a longer or more complete file."
         elif self.verdict == "none":
+            yield "What keeps recurring, such as frequent spikes, is taken as normal."
             yield "A slight change, or one in the last few rows, may not have shown yet."
 
 

@@ -44,8 +44,10 @@ def time_text(index: pd.Index, position: int, unit: str | None = None) -> str:
         case "day":
             return str(time.date())
         case "hour" | "minute":
-            return time.isoformat(" ", "minutes")
-    return time.isoformat(" ")
+            text = time.isoformat(" ", "minutes")
+        case _:
+            text = time.isoformat(" ")
+    return text.replace("+00:00", " UTC")
 
 
 def name_of_row(index: pd.Index, position: int, unit: str | None = None) -> str:
