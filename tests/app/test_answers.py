@@ -181,3 +181,19 @@ class TestColumnsThatAreNotPlainReadings:
         seconds = pd.Index(1709510400 + 60 * ROW, name="timestamp")
         report = answer({"x": rng.normal(10 * (ROW >= 400))}, 200, seconds)
         assert "at 2024-03-04 06:40" in report.headline()
+
+
+class TestTrainingRowsThatAreNotClean:
+    def test_an_outage_among_them_is_named_and_the_next_one_is_found(self, answer, rng):
+        is_down = ((ROW >= 200) & (ROW < 230)) | ((ROW >= 800) & (ROW < 830))
+        report = answer({"rps": rng.normal(np.where(is_down, 150, 500), 10)}, 400)
+        check(report, ("rps", "down", 800, 150), ("rps", "up", 830, 500))
+        assert report.headline().endswith("some training rows were left out")
+        (warning,) = report.sections()["Training rows"]
+        assert "2024-03-04 03:20 to 2024-03-04 03:49" in warning
+
+    def test_a_step_among_them_is_named_and_a_step_back_is_found(self, answer, rng):
+        report = answer({"ms": rng.normal(np.repeat([100, 112, 100], [60, 140, 100]))}, 100)
+        check(report, ("ms", "down", 200, 100))
+        (warning,) = report.sections()["Training rows"]
+        assert "2024-03-04 00:00 to 2024-03-04 00:59" in warning
