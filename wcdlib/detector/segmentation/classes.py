@@ -37,6 +37,7 @@ class Explanation:
 
 
 def best_explanation(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> Explanation:
+    """The cheapest of the three. Without a cut, one free segment describes the column."""
     free = _free_segments(times, values, penalties)
     plain = _plain_steps(times, values, penalties)
     best = free

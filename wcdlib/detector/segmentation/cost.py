@@ -1,7 +1,8 @@
 """The cost of a segment: minus twice its Gaussian log likelihood, plus a penalty for each option.
 
 A segment is a level or a line, with independent or AR(1) noise of its own variance. It takes
-whichever of those four models costs least, as in EnvCpt (Beaulieu and Killick, 2018).
+whichever of those four models costs least, as in EnvCpt (Beaulieu and Killick, 2018). Plain steps
+have a simpler cost: the sum of squares over the column's common variance.
 
 The cost needs only a few moments of the rows. Those of two neighbouring stretches can be joined
 in constant time, and unlike differences of running totals they stay precise after a huge value.
@@ -54,7 +55,7 @@ class Penalties(NamedTuple):
     variance_floor: float
     common_variance: float = 0.0
 
-    def times(self, factor: float) -> "Penalties":
+    def raised_by(self, factor: float) -> "Penalties":
         return self._replace(cut=factor * self.cut, slope=factor * self.slope)
 
 

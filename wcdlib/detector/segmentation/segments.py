@@ -168,7 +168,7 @@ def _search(column: _Column) -> tuple[np.ndarray, list[Model]]:
         if measured < SETTLED * dispersion:
             return edges, models
         dispersion = measured
-        penalties = best.penalties.times(dispersion)
+        penalties = best.penalties.raised_by(dispersion)
         edges = search.best_edges(times, values, edges, penalties)
 
 
@@ -186,7 +186,9 @@ def _gain(left: Model, right: Model, column: _Column) -> float:
 
     They are fitted as free segments whichever class won, so that all columns share one scale.
     """
-    penalties = penalties_for(len(column.times), column.variance_floor).times(left.overdispersion)
+    penalties = penalties_for(len(column.times), column.variance_floor).raised_by(
+        left.overdispersion
+    )
     together = cost(joined(left.moments, right.moments), penalties)
     apart = cost(left.moments, penalties) + cost(right.moments, penalties)
     return max(together - apart, 0.0) / (2 * left.overdispersion)

@@ -7,13 +7,7 @@ search, so it only serves to drop cuts that the search has made.
 
 import numpy as np
 
-from wcdlib.detector.segmentation.cost import (
-    AUTOCORRELATION_PENALTY,
-    SMALL_SAMPLE,
-    Penalties,
-    cost,
-    moments_of,
-)
+from wcdlib.detector.segmentation.cost import SMALL_SAMPLE, Penalties, cost, moments_of
 from wcdlib.support.compiling import compiled
 
 # The likelihood is flat enough for a coarse grid.
@@ -53,7 +47,8 @@ def least_cost(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> f
     for slope, slope_penalty in ((0.0, 0.0), (moments.ty / moments.tt, penalties.slope)):
         for row in range(len(values)):
             residuals[row] = values[row] - moments.mean_y - slope * (times[row] - moments.mean_t)
-        penalty = slope_penalty + AUTOCORRELATION_PENALTY + SMALL_SAMPLE / moments.rows
+        # Schwarz's penalty, since a long run of real steps looks ever more like wander.
+        penalty = slope_penalty + np.log(moments.rows) + SMALL_SAMPLE / moments.rows
         for phi in PERSISTENCES:
             for drift in DRIFTS:
                 fitted = wander_cost(residuals, phi, drift, penalties.variance_floor)
