@@ -219,7 +219,9 @@ def _draw_curves(ax: Axes, axis: TimeAxis, curves: pd.DataFrame, cuts: np.ndarra
     swings = np.nansum(np.abs(np.diff(window)))
     height = np.nanmax(window, initial=-np.inf) - np.nanmin(window, initial=np.inf)
     is_busy = swings > MOST_BOLD_SWINGS * max(height, 0)
-    style = {"linewidth": 0.6, "zorder": 1.5} if is_busy else {"linewidth": 1.4, "zorder": 2.5}
+    style: dict[str, Any] = {"linewidth": 1.4, "zorder": 2.5}
+    if is_busy:
+        style = {"linewidth": 0.6, "zorder": 1.5}
 
     # A trend that is carried on may leave the stream far behind, and must not set the scale.
     low, high = ax.get_ylim()
@@ -238,7 +240,7 @@ def _mark_changes(ax: Axes, axis: TimeAxis, changes: pd.DataFrame, seen: np.ndar
     spikes = changes["position"][is_spike]
     others = changes["position"][~is_spike]
     if len(spikes):
-        ring = {"marker": "o", "fillstyle": "none", "color": CHANGE_COLOUR}
+        ring: dict[str, Any] = {"marker": "o", "fillstyle": "none", "color": CHANGE_COLOUR}
         legend["spike"] = ax.plot(axis.places[spikes], seen[spikes], linestyle="", **ring)[0]
     if len(others):
         top = 1 if len(others) <= MOST_TALL_MARKS else SHORT_MARK

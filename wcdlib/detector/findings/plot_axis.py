@@ -139,7 +139,7 @@ def _tick_clock(ax: Axes) -> None:
     whole_days = DAY * np.ceil(least_step / DAY)
     step = next((step for step in ROUND_STEPS if step >= least_step), whole_days)
 
-    def as_clock(seconds: float, _position: int) -> str:
+    def as_clock(seconds: float, _position: float) -> str:
         days, rest = divmod(round(seconds), DAY)
         clock = f"{rest // 3600:02}:{rest // 60 % 60:02}"
         if step < 60:
