@@ -234,7 +234,9 @@ def minutes(start, rows, **options):
 def test_the_time_axis_reads_as_the_index_does(index, tick, title):
     with warnings.catch_warnings(action="error"):
         figure = draw(simulated(len(index), ["a"], index=index), statistic=False)
-        assert tick in ticks(figure) and figure.axes[-1].get_xlabel() == title
+        assert tick in ticks(figure)
+    axis = figure.axes[-1].xaxis
+    assert title in (axis.get_label_text(), axis.offsetText.get_text())
 
 
 def test_no_line_crosses_a_gap_and_a_gap_that_would_fill_the_axis_is_closed():

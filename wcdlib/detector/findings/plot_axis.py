@@ -1,7 +1,6 @@
 """The horizontal axis of a picture: where each row stands on it, and how it is labelled."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,7 +64,10 @@ class TimeAxis:
         if not self.to_scale:
             self._label_some_rows(ax)
         elif isinstance(self.times, pd.DatetimeIndex):
-            _tick_dates(ax, self.times.tz)
+            _tick_dates(ax, self.times[rows.start : rows.stop])
+            # The dates stand on the right, and the name makes room for them.
+            ax.set_xlabel("", loc="left").set(**label(self._title(), stand_in="time", width=10))
+            return
         elif self.times.dtype.kind == "m":
             _tick_clock(ax)
         else:
@@ -77,12 +79,6 @@ class TimeAxis:
     def _title(self) -> str:
         times = self.times
         title = str(times.name or ("position" if times.dtype.kind in "iu" else "time"))
-        if isinstance(times, pd.DatetimeIndex):
-            if self.to_scale and len(self.rows):  # The ticks may show neither the day nor the year.
-                first, last = times[self.rows[0]].date(), times[self.rows[-1]].date()
-                title = str(first) if first == last else f"{first} to {last}"
-            if times.tz is not None:
-                title += f" ({times.tz})"
         if not self.to_scale:
             title += ", with gaps closed" if len(self.gaps) else ", row by row"
         return title
@@ -118,14 +114,26 @@ def _are_gaps(waits: np.ndarray) -> np.ndarray:
     return waits >= GAP_STEPS * np.quantile(positive, 0.9, method="lower")
 
 
-def _tick_dates(ax: Axes, zone: Any) -> None:
-    ticks = dates.AutoDateLocator(zone, minticks=3, maxticks=7)
+def _tick_dates(ax: Axes, times: pd.DatetimeIndex) -> None:
+    ticks = dates.AutoDateLocator(times.tz, minticks=3, maxticks=7)
     ax.xaxis.set_major_locator(ticks)
-    # matplotlib's offset would name only the last day, as if all the ticks were on it.
     formatter = dates.ConciseDateFormatter(
-        ticks, zone, formats=DATE_FORMATS, zero_formats=OPENING_FORMATS, show_offset=False
+        ticks,
+        times.tz,
+        formats=DATE_FORMATS,
+        zero_formats=OPENING_FORMATS,
+        # matplotlib's own offset would name only the last day, as if all the ticks were on it.
+        offset_formats=[_dates_spanned(times)] * len(DATE_FORMATS),
     )
     ax.xaxis.set_major_formatter(formatter)
+
+
+def _dates_spanned(times: pd.DatetimeIndex) -> str:
+    if times.empty:
+        return ""
+    first, last = times[0].date(), times[-1].date()
+    span = str(first) if first == last else f"{first} to {last}"
+    return span if times.tz is None else f"{span} ({times.tz})"
 
 
 def _tick_clock(ax: Axes) -> None:
