@@ -89,13 +89,18 @@ def test_after_a_step_the_later_level_is_normal(learn):
 
 def test_two_steps_and_an_outage():
     pre = raised(raised(raised(noise(600), 0, 150, 6), 0, 300, 6), 400, 420, -100)
-    assert spans(pre) == [(400, 420, "incident"), (0, 300, "earlier level")]
+    assert spans(pre) == [(0, 300, "earlier level"), (400, 420, "incident")]
 
 
 def test_a_step_with_too_few_rows_after_it_is_left_to_alarm():
     pre = raised(noise(400), 385, 400)
     assert spans(pre) == [(385, 400, "unfinished")]
     assert fitted(pre)[0].detect(20 + noise(50, seed=1)).alarms[0] < 5
+
+
+def test_an_outage_on_a_trend_takes_no_other_rows_with_it():
+    pre = raised(100 + np.arange(400) / 20 + noise(400), 200, 220, -110)
+    assert spans(pre) == [(200, 220, "incident")]
 
 
 def test_a_stuck_reading_is_no_new_level():

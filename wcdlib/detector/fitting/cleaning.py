@@ -1,7 +1,7 @@
 """Leaving out of the pre-change sample what is not normal running.
 
 One incident in the training rows widens every ball and limit, and the detector is then deaf to the
-next. `stray_rows` looks for such rows in one column. This module shows it each column less its
+next. `strays` looks for such rows in one column. This module shows it each column less its
 cycles, spares the rows that have an ordinary explanation, blanks the others, and says so.
 """
 
@@ -64,16 +64,19 @@ def find_stretches(training: TrainingData, follow_steps: bool = True) -> list[St
 
     stretches = []
     for column in range(width):
-        values = pre.rows[:, column].copy()
+        values = pre.rows[:, column]
+        is_left_out = np.zeros(len(values), bool)
         for _ in range(MOST_STRETCHES):
-            rows = _abnormal_rows(pre.with_rows(values), timing, width, follow_steps)
+            remaining = pre.with_rows(np.where(is_left_out, np.nan, values))
+            rows = _abnormal_rows(remaining, timing, width, follow_steps)
             if rows is None:
                 break
-            margin = block - 1  # a block at the edge may hold a few of the stretch's rows
+            is_left_out[rows] = True
+        for (rows,) in ndimage.find_objects(ndimage.label(is_left_out)[0]):
+            margin = block - 1  # the next block may hold a few of the stretch's rows
             start = max(block * rows.start - margin, 0)
             stop = min(block * rows.stop + margin, len(training.pre))
             stretches.append(Stretch(column, start, stop, _kind_of(rows, values)))
-            values[rows] = np.nan
     return stretches
 
 

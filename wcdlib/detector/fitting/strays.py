@@ -19,6 +19,7 @@ STRETCH_RATIO = 2.5  # how many times as far as all the other rows a stretch mus
 SPIKE_RATIO = 8.0  # the same for one or two rows, which a heavy tail throws much farther
 TAIL_INDEX = 3  # under Student's t with 3 degrees of freedom, a ratio r is passed once in r^3
 
+FAR_SHARE = 0.25  # of the farthest segment's distance; a nearer neighbour is judged by itself
 LEAST_SWING = 0.5  # deviations; rows whose running median is still may yet have a long tail
 LASTING_SHARE = 0.25  # a level has lasted after SETTLE rows, or after this share of a short sample
 FEWEST_WINDOWS = 8  # of a running median in the other rows, for its swing to say anything
@@ -53,7 +54,7 @@ def stray_rows(
                 continue
             offsets = values - np.median(np.delete(values, rows))
             swing = max(_swing_of_others(offsets, segments, rows), resolution)
-            if _height(offsets, run) > ratio * swing:
+            if _height(offsets, rows) > ratio * swing:
                 return rows
     return _lone_spike(values, resolution, strictness * SPIKE_RATIO)
 
@@ -82,7 +83,7 @@ def _farthest_run(
     """The segment that is farthest from the reference, with its neighbours until one is near."""
     offsets = values - np.median(reference)
     distances = np.array([_distance(offsets, each) for each in segments])
-    is_far = distances > winsorised(reference).std()
+    is_far = distances > max(winsorised(reference).std(), FAR_SHARE * distances.max())
     run_numbers = np.cumsum(~is_far)
     is_in_run = is_far & (run_numbers == run_numbers[np.argmax(distances)])
     return [segments[k] for k in np.flatnonzero(is_in_run)]
@@ -96,17 +97,17 @@ def _is_sharp(run: list[Segment], segments: list[Segment], columns: int) -> bool
     return strength > cut_penalty(segments[-1].stop * columns)
 
 
-def _height(offsets: np.ndarray, run: list[Segment]) -> float:
-    """How far the run goes from 0 or, if it is most of the rows, how far it stays.
+def _height(offsets: np.ndarray, rows: slice) -> float:
+    """How far these rows lie from 0 or, if they are one side of a step, how far they stay.
 
     A slow swing, such as part of a day, may come to rest for a while without any step.
     """
-    inside = offsets[run[0].start : run[-1].stop]
-    if len(inside) > len(offsets) / 2:
-        at_the_step = inside[-SHORT_RUN:] if run[0].start == 0 else inside[:SHORT_RUN]
-        levels = np.r_[running_median(inside, LONG_RUN), np.median(at_the_step)]
-        return float(np.abs(levels).min())
-    return max(_distance(offsets, each) for each in run)
+    inside = offsets[rows]
+    if rows.start > 0 and rows.stop < len(offsets):
+        return float(abs(np.median(inside)))
+    at_the_step = inside[-SHORT_RUN:] if rows.start == 0 else inside[:SHORT_RUN]
+    levels = np.r_[running_median(inside, LONG_RUN), np.median(at_the_step)]
+    return float(np.abs(levels).min())
 
 
 def _swing_of_others(offsets: np.ndarray, segments: list[Segment], rows: slice) -> float:
