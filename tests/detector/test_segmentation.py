@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 from benchmarks import segmentation as bench
-from wcdlib.detector.segmentation import change_points, classes, cost, search, segment, wander
+from wcdlib.detector.segmentation import change_points, classes, cost, level_drift, search, segment
 from wcdlib.detector.segmentation.dispersion import overdispersion
 
 
@@ -59,7 +59,7 @@ def test_the_cost_is_the_least_of_four_direct_likelihoods(slope, phi):
 def test_the_kalman_filter_gives_the_direct_likelihood(phi, drift):
     residuals = np.random.default_rng(0).normal(size=200)
     direct = gaussian_cost(residuals, drift * ar_covariance(phi, 200) + np.eye(200))
-    assert wander.wander_cost(residuals, phi, drift, 0.0) == pytest.approx(direct)
+    assert level_drift.drifting_cost(residuals, phi, drift, 0.0) == pytest.approx(direct)
 
 
 def test_joined_moments_are_those_of_the_whole():

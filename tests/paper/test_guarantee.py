@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from fitting_directly import fitted_model
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracles import mean_gap, rows, worst_law
@@ -50,7 +51,7 @@ def worst_drift(detector, post, places):
 def test_no_law_in_the_second_ball_drifts_less_than_was_proven(law, draw):
     pre, post = PANEL[law].training(50, 0, draw)
     detector = RobustCusum().fit(pre, post)
-    proven = detector._model.scenarios[0].drift
+    proven = fitted_model(pre, post).scenarios[0].drift
     assert worst_drift(detector, post, places_around(pre, post)) >= proven - 1e-7 > 0
 
 

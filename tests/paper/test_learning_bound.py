@@ -49,13 +49,18 @@ def centres(monkeypatch):
     """The rows of each refit that succeeded, which are the centre of its ball."""
     found, fit = [], learner.fit_model
 
-    def watched(lesson):
-        model = fit(lesson)
-        found.append(lesson.pre.rows[:, 0].copy())
+    def watched(training):
+        model = fit(training)
+        found.append(training.pre.rows[:, 0].copy())
         return model
 
     monkeypatch.setattr(learner, "fit_model", watched)
     return found
+
+
+def thresholds_of(detector):
+    found = detector.threshold_
+    return np.array(list(found.values()) if isinstance(found, dict) else [found])
 
 
 def attack(detector, pre, radius, centres, rng):
@@ -68,7 +73,7 @@ def attack(detector, pre, radius, centres, rng):
     centres[:], fits, statistics = [pre], 0, 0.0
     for _ in range(2 * ARL):
         if fits < len(centres):
-            fits, thresholds = len(centres), detector._model.thresholds
+            fits, thresholds = len(centres), thresholds_of(detector)
             places = np.union1d(centre := centres[-1], GRID)
             scores = detector.llr(places).reshape(len(places), -1)
             laws = np.array([worst_law_near(centre, radius, places, np.exp(f)) for f in scores.T])
@@ -79,13 +84,14 @@ def attack(detector, pre, radius, centres, rng):
         place = rng.choice(len(places), p=law)
         alarm = detector.update(places[place])
         assert alarm == (outcomes[place] >= thresholds).any()
+        # The proof is about the statistics that a refit carries over, which nothing public shows.
         statistics = detector._live.run.state.cusums[0].copy()
         yield SimpleNamespace(
             alarm=alarm,
             gain=gain,
             refit=fits < len(centres),
             before=totals[place],
-            after=risk(statistics, detector._model.thresholds).sum(),
+            after=risk(statistics, thresholds_of(detector)).sum(),
         )
         if alarm:
             return
@@ -116,7 +122,9 @@ def test_an_adversary_inside_the_moving_ball_cannot_break_the_bound(kind, centre
     else:
         assert 0.3 / ARL < max(row.gain for row in rows) <= 1 / ARL
         assert all(row.after <= row.before + 1e-9 for row in refits)
-        assert any(row.after > 0.01 for row in refits)  # climbs are carried, and not just dropped
+        assert any(
+            row.after > 0.01 for row in refits
+        )  # excursions are carried, and not just dropped
 
 
 @pytest.mark.parametrize("kind", KINDS)

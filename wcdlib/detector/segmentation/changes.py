@@ -123,7 +123,7 @@ def _turns(left: Model, right: Model) -> bool:
 
 
 def _leaps(left: Model, right: Model, rows: int) -> bool:
-    """Whether a column that wanders jumped. The rows at the cut show that better than its fits."""
+    """Whether a column that drifts jumped. The rows at the cut show that better than its fits."""
     at = right.moments.first_t
     if any(_level_variance(each, at) < each.fit.variance for each in (left, right)):
         return False

@@ -2,7 +2,7 @@
 
     plain steps     levels under independent noise of one variance, which is PELT's usual model
     free segments   each has its own variance, and a slope or AR(1) noise if that pays
-    wandering       free segments whose level may also drift
+    drifting        free segments whose level may also drift
 
 Free segments include plain steps, but fit them loosely: each cut pays for a new variance, and any
 one step may pass for a slope or for autocorrelation, though the other rows show neither.
@@ -14,7 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wcdlib.detector.segmentation import search, wander
+from wcdlib.detector.segmentation import level_drift, search
 from wcdlib.detector.segmentation.cost import Penalties, cost, moments_of
 
 # Over the column's rows. A few dozen rows of a trend or of autocorrelated noise often look like
@@ -45,8 +45,8 @@ def best_explanation(times: np.ndarray, values: np.ndarray, penalties: Penalties
         best = plain
     if not best.cuts:
         return best
-    wandering = _wandering_segments(times, values, best.edges, penalties)
-    return wandering if wandering.cost < best.cost else best
+    drifting = _drifting_segments(times, values, best.edges, penalties)
+    return drifting if drifting.cost < best.cost else best
 
 
 def _free_segments(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> Explanation:
@@ -69,14 +69,14 @@ def _plain_steps(times: np.ndarray, values: np.ndarray, penalties: Penalties) ->
     return Explanation(edges, penalties._replace(common_variance=variance), total)
 
 
-def _wandering_segments(
+def _drifting_segments(
     times: np.ndarray, values: np.ndarray, edges: np.ndarray, penalties: Penalties
 ) -> Explanation:
-    """Drop each of these cuts that no longer pays once a segment may wander, or all of them."""
+    """Drop each of these cuts that no longer pays once a segment may drift, or all of them."""
 
     @cache
     def least_cost(start: int, stop: int) -> float:
-        return wander.least_cost(times[start:stop], values[start:stop], penalties)
+        return level_drift.least_cost(times[start:stop], values[start:stop], penalties)
 
     def pays(before: int, cut: int, after: int) -> bool:
         apart = least_cost(before, cut) + least_cost(cut, after) + penalties.cut

@@ -1,4 +1,4 @@
-"""The cost of rows that only wander.
+"""The cost of rows that only drift.
 
 A level that drifts slowly under independent noise looks like a row of small steps, and AR(1)
 noise alone cannot imitate it. Its likelihood needs a Kalman filter, which is too slow for the
@@ -16,7 +16,7 @@ DRIFTS = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # the variance of its innovations, ov
 
 
 @compiled
-def wander_cost(residuals: np.ndarray, phi: float, drift: float, floor: float) -> float:
+def drifting_cost(residuals: np.ndarray, phi: float, drift: float, floor: float) -> float:
     """The cost of an AR(1) level plus noise, at the best scale. Variances are in the noise's."""
     level = 0.0
     uncertainty = drift / (1 - phi**2)
@@ -40,17 +40,17 @@ def wander_cost(residuals: np.ndarray, phi: float, drift: float, floor: float) -
 
 @compiled
 def least_cost(times: np.ndarray, values: np.ndarray, penalties: Penalties) -> float:
-    """The usual cost of these rows as one segment, or less if they wander about a level or line."""
+    """The usual cost of these rows as one segment, or less if they drift about a level or line."""
     moments = moments_of(times, values)
     least = cost(moments, penalties)
     residuals = np.empty(len(values))
     for slope, slope_penalty in ((0.0, 0.0), (moments.ty / moments.tt, penalties.slope)):
         for row in range(len(values)):
             residuals[row] = values[row] - moments.mean_y - slope * (times[row] - moments.mean_t)
-        # Schwarz's penalty, since a long run of real steps looks ever more like wander.
+        # Schwarz's penalty, since a long run of real steps looks ever more like level drift.
         penalty = slope_penalty + np.log(moments.rows) + SMALL_SAMPLE / moments.rows
         for phi in PERSISTENCES:
             for drift in DRIFTS:
-                fitted = wander_cost(residuals, phi, drift, penalties.variance_floor)
+                fitted = drifting_cost(residuals, phi, drift, penalties.variance_floor)
                 least = min(least, fitted + penalty)
     return least
