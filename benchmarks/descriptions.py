@@ -39,7 +39,7 @@ class Truth:
 
 @dataclass(frozen=True)
 class Case:
-    """A series whose first `trained` rows are normal, and all the changes in the rest."""
+    """A series and all its changes. A detector is trained on the first `trained` rows."""
 
     values: pd.Series
     trained: int
@@ -56,7 +56,9 @@ class Case:
     def is_right(self, way: str) -> bool:
         """Whether each change is told, and nothing else but spikes."""
         rows = list(self.listed(way).query("kind != 'spike'").itertuples())
-        return len(rows) == len(self.truths) and all(map(Truth.is_told_by, self.truths, rows))
+        first = 0 if way == "look back" else self.trained
+        truths = [truth for truth in self.truths if truth.position >= first]
+        return len(rows) == len(truths) and all(map(Truth.is_told_by, truths, rows))
 
 
 def timed(values: np.ndarray, freq: str = "h") -> pd.Series:
@@ -114,6 +116,20 @@ def slower_commit(rng: Generator) -> Case:
     return Case(timed(values, "D"), 60, [Truth(100, "up", 200, 220, 2)])
 
 
+def outage_in_training(rng: Generator) -> Case:
+    values = rng.normal(np.repeat([500, 150, 500, 150, 500], [200, 30, 570, 30, 170]), 20)
+    truths = []
+    for start in (200, 800):
+        truths += [Truth(start, "down", 500, 150, 20), Truth(start + 30, "up", 150, 500, 20)]
+    return Case(timed(values, "min"), 400, truths)
+
+
+def step_in_training(rng: Generator) -> Case:
+    values = rng.normal(np.repeat([100, 112, 100], [60, 140, 60]), 2)
+    truths = [Truth(60, "up", 100, 112, 2), Truth(200, "down", 112, 100, 2)]
+    return Case(timed(values, "D"), 100, truths)
+
+
 def boom_and_bust(rng: Generator) -> Case:
     corners = {0: 100, 400: 100, 600: 180, 601: 90, 700: 90, 900: 160, 901: 70, 1_100: 70}
     values = through(corners) + 2 * remembering(0.5)(1_100, rng)
@@ -164,6 +180,8 @@ CASES: dict[str, Callable[[Generator], Case]] = {
     "a leak": leak,
     "growth four times steeper": steeper_growth,
     "a commit 10% slower": slower_commit,
+    "an outage in training, and another": outage_in_training,
+    "a step in training, and back": step_in_training,
     "a price that rises and crashes twice": boom_and_bust,
     "a gross incident during a slight change": gross_during_slight,
     "four daytime hours with no order": orders_fall(6 * WEEK + 60, 4, share=0),
