@@ -160,7 +160,7 @@ class Segmentation:
             return []
         points = [point for point in change_points(self.segments) if not self._only_walks(point)]
         points = self._without_missed_bends(points)
-        points = [point for point in self._first_trend() + points if self._is_in_stream(point)]
+        points = [point for point in self._with_first_trend(points) if self._is_in_stream(point)]
         changes = _without_recurring([self._as_seen(point) for point in points], self.cycle)
         return self._with_resizing(changes)
 
@@ -187,11 +187,11 @@ class Segmentation:
             kept.append(point)
         return kept
 
-    def _first_trend(self) -> list[ChangePoint]:
+    def _with_first_trend(self, points: list[ChangePoint]) -> list[ChangePoint]:
         """A trend too slow for the training rows to show is fitted as if it had always gone on."""
         first = self.segments[0]
         if not (self.known and first.slope) or self.has_normal_trend:
-            return []
+            return points
         trend = ChangePoint(
             position=0,
             stop=first.stop,
@@ -202,7 +202,9 @@ class Segmentation:
             slope_after=first.slope,
             strength=cut_penalty(len(self.values)) / 2,
         )
-        return [trend]
+        if points and points[0].kind == "flatter" and not points[0].gradual:
+            return [trend, *points[1:]]  # the end of a listed trend is no further change
+        return [trend, *points]
 
     def _is_in_stream(self, point: ChangePoint) -> bool:
         if point.gradual:

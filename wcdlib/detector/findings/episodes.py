@@ -101,19 +101,21 @@ def find_episodes(
     passed = 0  # how many changes lie before the run's own
 
     for run in _runs(alarms, positions, model.filter.block, length):
-        # A frozen detector alarms for as long as a column is away, and that is one episode.
-        if model.training or not ledger.departures:
-            episodes.append(Episode(run.first, run.last))
-        episode = episodes[-1]
-        episode.last = run.last
-        episode.alarming = run.alarming
-
         first_own = bisect(positions, run.since - 1)
         own = changes[first_own : bisect(positions, run.until - 1)]
         ledger.pass_over(changes[passed:first_own])
         passed = first_own + len(own)
 
         is_opened = bool(own) and own[0].position <= run.rows.first_alarm + slack
+        # A frozen detector alarms on and off while a column is away. That is one episode, until a
+        # further change breaks a silence.
+        is_further = is_opened and not ledger.is_return(own[0])
+        if model.training or is_further or not ledger.departures:
+            episodes.append(Episode(run.first, run.last))
+        episode = episodes[-1]
+        episode.last = run.last
+        episode.alarming = run.alarming
+
         earlier = ledger.earlier_causes(run, model, own[0] if is_opened else None)
         for change in earlier:
             ledger.claim(change, episode)
