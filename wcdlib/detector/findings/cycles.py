@@ -18,11 +18,12 @@ from wcdlib.detector.model.fitted import Model
 from wcdlib.detector.model.timing import Timing, slot_of
 
 NEARBY_CYCLES = 15  # enough for a steady median, and few enough to follow a phase that drifts
+PERIOD_ERROR = 0.04  # the share by which a period that was found may be off
 FEWEST_CYCLES = 3  # with fewer, a median cannot tell an incident from the cycle
 LEAST_FACTOR = 0.02  # dividing by less would blow up the noise in a cycle's troughs
 OTHER_SIZE = 1.25  # the ratio beyond which a cycle has grown or shrunk
 OUTLYING_STEP = 3.0  # times the cycle's largest; a larger step is a spike or a move of level
-AS_MUCH = 0.98
+AS_MUCH = 0.98  # of the most that a cut explains; the rest is noise
 ROUND_OFF = 2.0**-30  # of a cycle's range; what is left of an exact cycle is below this
 
 
@@ -156,11 +157,24 @@ def find_calendar_cycle(values: np.ndarray, clock: np.ndarray, step: float) -> C
     return Cycle.additive(added, period, slots_a_day)
 
 
+def _refined(values: np.ndarray, period: int) -> int:
+    """A smooth cycle's period may be a row or two off, which shows after several cycles."""
+    cycles = min(NEARBY_CYCLES // 2, len(values) // (2 * period))
+    leeway = int(PERIOD_ERROR * period)
+
+    def misfit(tried: int) -> float:
+        differences = values[cycles * tried :] - values[: -cycles * tried]
+        return float(np.abs(differences - np.median(differences)).mean())
+
+    return min(range(period - leeway, period + leeway + 1), key=misfit)
+
+
 def _row_cycle(values: np.ndarray, period: int) -> np.ndarray:
     """What a cycle of this many rows adds to each: the median of its phase in the cycles nearby."""
     if np.count_nonzero(~np.isnan(values)) < 2 * period:
         return np.zeros(len(values))
     whole = filled(values)
+    period = _refined(whole, period)
     level = ndimage.uniform_filter1d(whole, period)
     half = period // 2
     level[:half] = level[half]  # a part of a cycle has another mean than the whole
