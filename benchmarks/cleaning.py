@@ -5,6 +5,7 @@ import contextlib
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any
 from unittest import mock
 
@@ -178,10 +179,10 @@ def gains(draws: int) -> pd.DataFrame:
     for name, case in SPOILED.items():
         rngs = (np.random.default_rng([seed, *name.encode()]) for seed in range(draws))
         samples = [case.draw(rng, QUIET) for rng in rngs]
-        table[name] = {"named": 100 * np.mean([bool(left_out(pre)) for pre, _, _ in samples])}
+        table[name] = {"named": 100 * fmean(bool(left_out(pre)) for pre, _, _ in samples)}
         for method, fit in METHODS.items():
             results = [outcome(fit, *sample) for sample in samples]
-            table[name][method] = 100 * np.mean([each.kept and each.found for each in results])
+            table[name][method] = 100 * fmean(each.kept and each.found for each in results)
     return pd.DataFrame(table).T
 
 

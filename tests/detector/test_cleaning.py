@@ -103,6 +103,11 @@ def test_an_outage_on_a_trend_takes_no_other_rows_with_it():
     assert spans(pre) == [(200, 220, "incident")]
 
 
+def test_a_state_that_fills_much_of_the_sample_is_no_incident():
+    assert spans(raised(noise(200), 60, 120)) == [(60, 120, "incident")]
+    assert not spans(raised(noise(200), 60, 140))
+
+
 def test_a_stuck_reading_is_no_new_level():
     assert spans(np.r_[50 + noise(300), np.zeros(100)]) == [(300, 400, "unfinished")]
 

@@ -122,9 +122,7 @@ def test_an_adversary_inside_the_moving_ball_cannot_break_the_bound(kind, centre
     else:
         assert 0.3 / ARL < max(row.gain for row in rows) <= 1 / ARL
         assert all(row.after <= row.before + 1e-9 for row in refits)
-        assert any(
-            row.after > 0.01 for row in refits
-        )  # excursions are carried over
+        assert any(row.after > 0.01 for row in refits)  # excursions are carried over
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -22,6 +22,7 @@ TAIL_INDEX = 3  # under Student's t with 3 degrees of freedom, a ratio r is pass
 FAR_SHARE = 0.25  # of the farthest segment's distance; a nearer neighbour is judged by itself
 LEAST_SWING = 0.5  # deviations; rows whose running median is still may yet have a long tail
 LASTING_SHARE = 0.25  # a level has lasted after SETTLE rows, or after this share of a short sample
+LONGEST_INCIDENT = 1 / 3  # of the rows; what takes longer is rather a second way of running
 FEWEST_WINDOWS = 8  # of a running median in the other rows, for its swing to say anything
 
 
@@ -47,10 +48,7 @@ def stray_rows(
             if not (run and _is_sharp(run, segments, columns)):
                 continue
             rows = slice(run[0].start, run[-1].stop)
-            # Only the far side of a step may be most of the rows.
-            is_past_a_step = rows.start == 0 if follow_steps else rows.stop == len(values)
-            must_remain = lasting if is_past_a_step else max(lasting, len(values) / 2)
-            if len(values) - (rows.stop - rows.start) < must_remain:
+            if _is_too_long(rows, len(values), lasting, follow_steps):
                 continue
             offsets = values - np.median(np.delete(values, rows))
             swing = max(_swing_of_others(offsets, segments, rows), resolution)
@@ -95,6 +93,15 @@ def _is_sharp(run: list[Segment], segments: list[Segment], columns: int) -> bool
     strength = max(each.strength for each in segments if each.start in ends)
     # A strength is half of a fall in cost, so this asks for twice what a cut must gain.
     return strength > cut_penalty(segments[-1].stop * columns)
+
+
+def _is_too_long(rows: slice, total: int, lasting: int, follow_steps: bool) -> bool:
+    """Enough rows must remain, and only the far side of a step may be a large part of them all."""
+    count = rows.stop - rows.start
+    if total - count < lasting:
+        return True
+    is_beyond_a_step = rows.start == 0 if follow_steps else rows.stop == total
+    return not is_beyond_a_step and count > LONGEST_INCIDENT * total
 
 
 def _height(offsets: np.ndarray, rows: slice) -> float:
