@@ -269,7 +269,9 @@ class Segmentation:
         stop = max(self.segment_at(position).stop, row + self.cycle.period)
         before = float(np.nanstd(self.values[start:row]))
         after = float(np.nanstd(self.values[row:stop]))
-        there = [change for change in changes if abs(change.position - position) <= NEAR]
+        # A new size can be placed only to within a part of the cycle.
+        leeway = max(self.cycle.day, NEAR)
+        there = [change for change in changes if abs(change.position - position) <= leeway]
         if any(abs(change.shift) > abs(after - before) for change in there):
             return changes
         slope = self.segment_at(position).slope

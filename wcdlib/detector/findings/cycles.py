@@ -188,4 +188,19 @@ def _row_cycle(values: np.ndarray, period: int) -> np.ndarray:
     trailing = by_phase.rolling(window, min_periods=1).median().to_numpy()
     # Centre each window on its cycle, or take the nearest whole one.
     last_in_window = np.clip(np.arange(cycles) + window // 2, window - 1, cycles - 1)
-    return trailing[last_in_window].ravel()[: len(values)]
+    return trailing[_of_usual_size(trailing, last_in_window, window)].ravel()[: len(values)]
+
+
+def _of_usual_size(shapes: np.ndarray, chosen: np.ndarray, window: int) -> np.ndarray:
+    """The `chosen` rows of `shapes`, but an earlier one wherever the cycle has another size.
+
+    Following a cycle that stops or doubles would hide that change.
+    """
+    half = window // 2
+    sizes = np.nanstd(shapes, axis=1)
+    is_other = (sizes > OTHER_SIZE * sizes[half]) | (OTHER_SIZE * sizes < sizes[half])
+    is_other[: half + 1] = False
+    # A median gives way only once half of its window has changed, but leans before that.
+    is_leaning = ndimage.maximum_filter1d(is_other, 2 * half + 1)
+    last_usual = np.maximum.accumulate(np.where(is_leaning, half, np.arange(len(shapes))))
+    return last_usual[chosen]
