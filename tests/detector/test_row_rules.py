@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from wcdlib.cusum import EXCURSION, WINNER, advance
-from wcdlib.detector.inputs.sample import Sample, outlier_fences, read_sample
+from wcdlib.detector.inputs.sample import Sample, outlier_fences, read_sample, running_median
 from wcdlib.detector.model.filters import Filter
 from wcdlib.detector.model.timing import Timing
 
@@ -91,3 +91,11 @@ def test_an_alarm_goes_to_the_cusum_furthest_past_its_threshold_and_restarts_all
     assert advance(scores, np.array([10.0, 1.0]), state, alarms) == 1
     assert (alarms[0, WINNER], alarms[0, EXCURSION]) == (1, 2)
     assert scores[1, 0] == -1 and not state[0].any()
+
+
+@pytest.mark.parametrize("length", [1, 2, 5, 15, 40])
+def test_a_running_median_mirrors_a_column_that_is_shorter_than_its_window(length, rng):
+    x = rng.normal(size=length)
+    there_and_back = np.r_[x, x[-2:0:-1]]
+    windows = [there_and_back.take(range(k - 16, k + 17), mode="wrap") for k in range(length)]
+    assert running_median(x, 33).tolist() == np.median(windows, axis=1).tolist()

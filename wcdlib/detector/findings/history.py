@@ -19,8 +19,9 @@ from wcdlib.support.checks import as_rows
 from wcdlib.support.frames import as_pandas
 
 NOTE = (
-    "This is a look back over the whole history, and no ARL is promised. In simulations, fewer "
-    "than 1 in 10 histories with no change get a row."
+    "This is a look back over the whole history, and no ARL is promised. In simulations of most "
+    "kinds of noise, fewer than 1 in 10 histories with no change have one listed. More do if the "
+    "level drifts and the history is short."
 )
 
 

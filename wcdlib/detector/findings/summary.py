@@ -200,7 +200,7 @@ def _filter(model: Model) -> str:
     say(row_filter.autoregressive, "what its own past predicts is taken out (an autoregression)")
     say(
         row_filter.differenced,
-        "it has no level to return to (a random walk), so its differences are watched, and its "
+        "it drifts like a random walk, so its differences are watched, and its "
         "level only for a move further than such a walk would make",
     )
     if row_filter.warm_up > _NOTABLE_WARM_UP:

@@ -196,7 +196,9 @@ def running_median(x: np.ndarray, width: int) -> np.ndarray:
 
     It passes over outliers in under half of its width, and keeps a step where it is.
     """
-    return ndimage.median_filter(x, width, mode="mirror")
+    # SciPy's own mirroring is wrong, or aborts Python, if the window is much longer than x.
+    mirrored = np.pad(x, width, mode="reflect")
+    return ndimage.median_filter(mirrored, width)[width:-width]
 
 
 def filled(values: np.ndarray) -> np.ndarray:
