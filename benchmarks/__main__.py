@@ -21,6 +21,7 @@ BENCHMARKS = {
     "cloud": ("cloud", "real streams with labelled incidents, beside the same rule"),
     "segmentation": ("segmentation", "changes described and invented in one column, beside PELT"),
     "changes": ("descriptions", "known changes told rightly, and false ones in a look back"),
+    "cleaning": ("cleaning", "what is left out of training rows, clean and spoiled"),
     "ablation": ("ablation", "what each of the detector's rules is worth"),
 }
 

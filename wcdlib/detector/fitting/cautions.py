@@ -77,8 +77,9 @@ def _uncertain_random_walk(model: Model, training: TrainingData) -> str | None:
     if not (training.changes and rows < ROWS_TO_TELL_A_WALK and differenced.any()):
         return None
     return (
-        f"{rows} rows are too few to tell whether {named(model, differenced)} has a level to "
-        "return to, so a step within its swings may be missed; a longer recording would tell"
+        f"{rows} rows are too few to tell whether {named(model, differenced)} keeps to one "
+        "mean or drifts like a random walk, so a step no larger than its drift may be missed; a "
+        "longer recording would tell"
     )
 
 

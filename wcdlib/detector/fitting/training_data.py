@@ -56,7 +56,11 @@ def read_training_data(
     if is_law(options.threshold) and options.autoregression is None:
         options = replace(options, autoregression=0)  # a distribution describes independent rows
     if options.automatic_radius and 1 < len(pre_sample) < ROWS_FOR_A_RADIUS:
-        doubts.append(f"a radius estimated from only {len(pre_sample)} observations is unreliable")
+        doubts.append(
+            f"a margin for false alarms that rests on only {len(pre_sample)} observations is "
+            f"unreliable, so they may come sooner than promised; train on at least "
+            f"{ROWS_FOR_A_RADIUS}"
+        )
     training = TrainingData(
         options=options,
         names=names,
