@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from fitting_directly import fitted_model
 from scipy import stats
 
 import wcdlib
@@ -73,7 +74,7 @@ def test_the_warning_names_the_rows_and_the_column_and_is_saved(tmp_path):
     assert "position 1200 to" in spelled(said, positions=range(1_000, 1_400))
     detector.save(tmp_path / "detector.json")
     assert "position 229" in " ".join(wcdlib.load(tmp_path / "detector.json").summary().split())
-    missing = np.isnan(detector._model.normal.rows).sum(axis=0)
+    missing = np.isnan(fitted_model(pre).normal.rows).sum(axis=0)
     assert missing.tolist() == [0, 30]
 
 
@@ -84,7 +85,9 @@ def test_after_a_step_the_later_level_is_normal(learn):
     assert "position 0 to position 199 (the rows before a lasting step" in said
     assert 300 <= detector.detect(raised(noise(400, seed=1), 300, 400, -8)).alarms[0] < 305
     if learn:
-        np.testing.assert_array_equal(detector._model.training.pre.rows[:, 0], pre[200:])
+        np.testing.assert_array_equal(
+            fitted_model(pre, learn=True).training.pre.rows[:, 0], pre[200:]
+        )
 
 
 def test_two_steps_and_an_outage():
@@ -179,9 +182,10 @@ def test_positions_count_missing_rows():
 
 def test_a_long_absence_changes_neither_a_columns_pace_nor_its_held_rows():
     held = np.repeat(noise(300), 4)
-    detector, (_,) = fitted(raised(held, 400, 800), 2 + held)
-    assert not detector._model.filter.sparse.any()
-    assert detector._model.filter.block == 4
+    model = fitted_model(raised(held, 400, 800), 2 + held)
+    assert [getattr(text, "topic", "") for text in model.cautions].count("training rows") == 1
+    assert not model.filter.sparse.any()
+    assert model.filter.block == 4
 
 
 def test_a_long_column_is_judged_in_blocks():
