@@ -89,7 +89,9 @@ def _best_reply(
     which they tie, until it shows no better plan. The reply is the mixture that spends the budget.
     `plans`, of shape (3, jumps), is room for those two and the one on trial.
     """
-    zero, height, chances = lattice.zero, lattice.height, lattice.chances[:, 0]
+    zero = lattice.zero
+    height = lattice.height
+    chances = lattice.chances[:, 0]
     for k in range(lattice.states):
         purse = lattice.budget * (1 + height[zero + k])
         within, over, plan = plans[0], plans[1], plans[2]
