@@ -213,3 +213,10 @@ def test_a_pickled_detection_tells_the_same_changes(detector, stream):
     found = detector.detect(stream)
     assert len(found.changes())
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(found)).changes(), found.changes())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_end_of_a_steep_climb_is_no_spike(seed):
+    climb = 5 * np.maximum(np.arange(1_000) - 600, 0)
+    x = 300 + climb + np.random.default_rng(seed).normal(0, 2, 1_000)
+    assert RobustCusum().fit(x[:400]).detect(x[400:]).changes()["kind"].tolist() == ["up"]

@@ -35,7 +35,9 @@ def find_spikes(column: Segmentation, cycle: Cycle, window: int) -> list[Change]
     if known < 2 or len(rows) < FEWEST_VALUES:
         return []
     adjusted = cycle.taken_out(column.values)[rows]
-    gaps = np.abs(adjusted - running_median(adjusted, NEIGHBOURS))
+    # A running median lags behind a trend at the end of the stream, so trends are taken out first.
+    level = adjusted - _trend(column)[rows]
+    gaps = np.abs(level - running_median(level, NEIGHBOURS))
     noise = _local_noise(adjusted)
     is_spike = _breaks_record(adjusted, window) & (gaps > RARE * noise)
     is_spike |= _is_beyond_tails(gaps, known) & (gaps > 2 * CLEAR * noise)
@@ -50,6 +52,13 @@ def find_spikes(column: Segmentation, cycle: Cycle, window: int) -> list[Change]
         Change(int(rows[k]) - column.known, column.column, "spike", nearby[k], seen[k])
         for k in _first_of_each_spike(found)
     ]
+
+
+def _trend(column: Segmentation) -> np.ndarray:
+    """How far the segments' slopes, without their steps, have carried the column by each row."""
+    slopes = [each.slope for each in column.segments]
+    lengths = [each.stop - each.start for each in column.segments]
+    return np.cumsum(np.repeat(slopes, lengths))
 
 
 def find_outliers(column: Segmentation) -> list[Change]:
